@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/stack/engine"
+	"github.com/stackhost/stackhost/internal/engine"
 )
 
 const endless = math.MaxInt64

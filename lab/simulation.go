@@ -13,11 +13,11 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/engine"
 	"github.com/stackhost/stackhost/internal/netem"
 	"github.com/stackhost/stackhost/internal/offload"
 	"github.com/stackhost/stackhost/internal/pcapng"
 	"github.com/stackhost/stackhost/ip"
-	"github.com/stackhost/stackhost/stack/engine"
 )
 
 // The hosts have addresses that are set aside for documentation (RFC 5737).

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/stack/engine"
+	"github.com/stackhost/stackhost/internal/engine"
 )
 
 // Conn is a TCP connection. It is a net.Conn, with the errors of package net.

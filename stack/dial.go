@@ -9,7 +9,7 @@ import (
 	"syscall"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/stack/engine"
+	"github.com/stackhost/stackhost/internal/engine"
 )
 
 // Dialer holds the options of an active open. The zero value is ready to use.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/stack/engine"
+	"github.com/stackhost/stackhost/internal/engine"
 )
 
 // ConnStatus describes one of a stack's connections.

@@ -7,7 +7,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/stackhost/stackhost/stack/engine"
+	"github.com/stackhost/stackhost/internal/engine"
 )
 
 // ListenConfig holds the options of a passive open. The zero value is ready to use.

@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/internal/engine"
 	"github.com/stackhost/stackhost/ip"
-	"github.com/stackhost/stackhost/stack/engine"
 )
 
 type (

@@ -41,7 +41,7 @@ var rules = []struct{ folders, imports string }{
 	{"drivers", ""},
 	{"drivers/*/...", "drivers plugins core/segment drivers/internal/... internal/..."},
 	{"ip/...", "drivers core/segment ip/... internal/..."},
-	{"stack/...", belowStack + "stack/... internal/..."},
+	{"stack/... internal/engine", belowStack + "stack/... internal/..."},
 	// The registry's types are those of core and drivers, so its users name them.
 	{"config/...", belowPlugins + "drivers/impair config/... internal/..."},
 	{"host/...", anything},
@@ -143,7 +143,7 @@ func TestRulesRefuseImportsAgainstTheLayers(t *testing.T) {
 	for _, pair := range []string{
 		"core plugins", "core internal/testenv", "core/segment core", "plugins plugins/congestion/cubic",
 		"plugins/congestion/cubic internal/testenv", "plugins/rto/rfc6298 stack", "plugins/sdk lab",
-		"drivers plugins", "drivers/tun ip", "ip core", "stack/engine plugins/external", "stack plugins/sdk",
+		"drivers plugins", "drivers/tun ip", "ip core", "internal/engine plugins/external", "stack plugins/sdk",
 		"stack config", "config stack", "lab host", "ien18 stack", "cmd/stackhost stack",
 	} {
 		folder, target, _ := strings.Cut(pair, " ")

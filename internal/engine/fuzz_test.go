@@ -9,7 +9,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/stack/engine"
+	"github.com/stackhost/stackhost/internal/engine"
 )
 
 // script is the fuzzer's input, read a byte at a time.

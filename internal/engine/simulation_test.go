@@ -14,6 +14,7 @@ import (
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/engine"
 	"github.com/stackhost/stackhost/plugins/congestion/cubic"
 	"github.com/stackhost/stackhost/plugins/congestion/newreno"
 	"github.com/stackhost/stackhost/plugins/isn/clock"
@@ -21,7 +22,6 @@ import (
 	"github.com/stackhost/stackhost/plugins/options/timestamps"
 	"github.com/stackhost/stackhost/plugins/options/wscale"
 	"github.com/stackhost/stackhost/plugins/rto/rfc793"
-	"github.com/stackhost/stackhost/stack/engine"
 )
 
 var (
@@ -38,7 +38,7 @@ func TestSimulation(t *testing.T) {
 			t.Parallel()
 			defer func() {
 				if t.Failed() {
-					t.Logf("to repeat: go test ./stack/engine -run Simulation -seeds 1 -seed %d -packets", seed)
+					t.Logf("to repeat: go test ./internal/engine -run Simulation -seeds 1 -seed %d -packets", seed)
 				}
 			}()
 			simulate(t, uint64(seed))

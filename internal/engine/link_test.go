@@ -12,7 +12,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/stack/engine"
+	"github.com/stackhost/stackhost/internal/engine"
 )
 
 // RFC 9293 §3.10.7.4, MUST-58, MUST-59.

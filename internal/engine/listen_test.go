@@ -12,7 +12,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/stack/engine"
+	"github.com/stackhost/stackhost/internal/engine"
 )
 
 // RFC 9293 §3.9.1.1, MUST-41.

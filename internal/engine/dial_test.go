@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/internal/engine"
 	"github.com/stackhost/stackhost/ip"
-	"github.com/stackhost/stackhost/stack/engine"
 )
 
 // RFC 9293 §3.9.1.1, MUST-43, MUST-44, MUST-45.

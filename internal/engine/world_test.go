@@ -13,8 +13,8 @@ import (
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/engine"
 	"github.com/stackhost/stackhost/ip"
-	"github.com/stackhost/stackhost/stack/engine"
 )
 
 // world is two hosts on a wire, in virtual time.

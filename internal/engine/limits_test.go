@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stackhost/stackhost/stack/engine"
+	"github.com/stackhost/stackhost/internal/engine"
 )
 
 func TestOldestOrphanGivesWay(t *testing.T) {
