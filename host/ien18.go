@@ -18,8 +18,8 @@ import (
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/udp"
 	"github.com/stackhost/stackhost/ien18"
-	"github.com/stackhost/stackhost/ien18/engine"
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/engine"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 	"github.com/stackhost/stackhost/plugins"
 )
 

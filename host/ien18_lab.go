@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/stackhost/stackhost/internal/lab/ien18"
 	"github.com/stackhost/stackhost/internal/settings"
-	"github.com/stackhost/stackhost/lab/ien18"
 )
 
 // withIEN18 makes "lab run" take the scenarios of the 1976 protocol too.

@@ -8,7 +8,7 @@ import (
 	"syscall"
 
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 )
 
 const maxDatagram = 65507

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stackhost/stackhost/config"
+	"github.com/stackhost/stackhost/internal/lab/report"
 	"github.com/stackhost/stackhost/lab"
-	"github.com/stackhost/stackhost/lab/report"
 	"github.com/stackhost/stackhost/plugins"
 )
 

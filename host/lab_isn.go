@@ -14,9 +14,9 @@ import (
 
 	"github.com/stackhost/stackhost/config"
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/internal/lab/isn"
 	"github.com/stackhost/stackhost/internal/settings"
 	"github.com/stackhost/stackhost/internal/unit"
-	"github.com/stackhost/stackhost/lab/isn"
 	"github.com/stackhost/stackhost/plugins"
 )
 

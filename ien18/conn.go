@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/stackhost/stackhost/ien18/engine"
+	"github.com/stackhost/stackhost/internal/ien18/engine"
 )
 
 // Conn is a [net.Conn] that also has letters and interrupts.

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/ien18/engine"
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/engine"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 )
 
 type (

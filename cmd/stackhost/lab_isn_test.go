@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stackhost/stackhost/lab/isn"
+	"github.com/stackhost/stackhost/internal/lab/isn"
 )
 
 func TestLabISN(t *testing.T) {

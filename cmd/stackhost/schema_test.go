@@ -14,8 +14,8 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/stackhost/stackhost/config"
+	"github.com/stackhost/stackhost/internal/lab/ien18"
 	"github.com/stackhost/stackhost/lab"
-	"github.com/stackhost/stackhost/lab/ien18"
 	"github.com/stackhost/stackhost/plugins"
 )
 

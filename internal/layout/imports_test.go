@@ -45,8 +45,8 @@ var rules = []struct{ folders, imports string }{
 	// The registry's types are those of core and drivers, so its users name them.
 	{"config/...", belowPlugins + "drivers/impair config/... internal/..."},
 	{"host/...", anything},
-	{"lab/...", belowStack + "plugins/... stack/... config/... ien18/... lab/... internal/..."},
-	{"ien18/...", "core/... drivers ien18/... internal/..."},
+	{"lab/... internal/lab/...", belowStack + "plugins/... stack/... config/... lab/... internal/..."},
+	{"ien18/... internal/ien18/...", "core/... drivers internal/..."},
 	{"cmd/stackhost", "host drivers/* " + builtIn},
 	{"bench/... docs/... examples/... internal/...", anything},
 }

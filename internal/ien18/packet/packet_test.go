@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 )
 
 // written is a packet spelt out from §11.

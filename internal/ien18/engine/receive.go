@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 )
 
 const maxHeld = 1024

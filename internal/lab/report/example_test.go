@@ -5,8 +5,8 @@ import (
 	"log"
 	"strings"
 
+	"github.com/stackhost/stackhost/internal/lab/report"
 	"github.com/stackhost/stackhost/lab"
-	"github.com/stackhost/stackhost/lab/report"
 )
 
 func ExampleWrite() {

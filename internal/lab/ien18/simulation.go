@@ -9,14 +9,14 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/stackhost/stackhost/ien18/engine"
-	"github.com/stackhost/stackhost/internal/ien18sim"
+	"github.com/stackhost/stackhost/internal/ien18/engine"
+	"github.com/stackhost/stackhost/internal/ien18/sim"
 	"github.com/stackhost/stackhost/internal/netem"
 	"github.com/stackhost/stackhost/internal/settings"
 	"github.com/stackhost/stackhost/plugins"
 )
 
-func newWorld(sc *scenario, old bool) (*ien18sim.World, error) {
+func newWorld(sc *scenario, old bool) (*sim.World, error) {
 	isn, isnErr := settings.New(plugins.ISN, sc.TCP.ISN)
 	rto, rtoErr := settings.New(plugins.RTO, sc.TCP.RTO)
 	if err := errors.Join(isnErr, rtoErr); err != nil {
@@ -26,7 +26,7 @@ func newWorld(sc *scenario, old bool) (*ien18sim.World, error) {
 	binary.BigEndian.PutUint64(c.Seed[:], sc.Seed)
 	p := &sc.Path
 	path := netem.Config{Delay: p.RTT / 2, Rate: p.Rate, Loss: p.Loss, Reorder: p.Reorder, Duplicate: p.Duplicate}
-	return ien18sim.New(c, path, p.Gateways, sc.Seed)
+	return sim.New(c, path, p.Gateways, sc.Seed)
 }
 
 // letters is the two users: one sends as fast as it may, and the other pauses

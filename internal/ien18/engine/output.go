@@ -2,7 +2,7 @@ package engine
 
 import (
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 )
 
 // output sends what is due, and sets the timers for what is then outstanding.

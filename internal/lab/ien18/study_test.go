@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/stackhost/stackhost/lab/ien18"
+	"github.com/stackhost/stackhost/internal/lab/ien18"
 	_ "github.com/stackhost/stackhost/plugins/isn/clock"
 	_ "github.com/stackhost/stackhost/plugins/rto/rfc6298"
 )

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stackhost/stackhost/ien18/engine"
-	"github.com/stackhost/stackhost/ien18/packet"
-	"github.com/stackhost/stackhost/internal/ien18sim"
+	"github.com/stackhost/stackhost/internal/ien18/engine"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/sim"
 	"github.com/stackhost/stackhost/internal/netem"
 	"github.com/stackhost/stackhost/plugins/rto/rfc6298"
 )
@@ -29,9 +29,9 @@ func config(size, buffers int) engine.Config {
 }
 
 // connect returns a world whose handshake is over.
-func connect(t *testing.T, c engine.Config, path netem.Config, seed uint64, mtus ...int) *ien18sim.World {
+func connect(t *testing.T, c engine.Config, path netem.Config, seed uint64, mtus ...int) *sim.World {
 	t.Helper()
-	w, err := ien18sim.New(c, path, mtus, seed)
+	w, err := sim.New(c, path, mtus, seed)
 	for err == nil && w.Conns[1] == nil {
 		if !w.Step(0) {
 			err = errors.New("no handshake")
@@ -81,7 +81,7 @@ func (u *user) act(c *engine.Conn, buffer []byte, reads bool) {
 }
 
 // exchange has both ends send script and close. They read nothing before start.
-func exchange(t *testing.T, w *ien18sim.World, start time.Duration, script ...[]byte) {
+func exchange(t *testing.T, w *sim.World, start time.Duration, script ...[]byte) {
 	t.Helper()
 	users, buffer := [2]user{{script: script}, {script: script}}, make([]byte, 777)
 	for more := true; more && w.Now < 24*time.Hour; more = w.Step(start) {
@@ -203,12 +203,12 @@ func TestCloseSurvivesTheLossOfEveryLastACK(t *testing.T) {
 
 func TestThePeerGoesAway(t *testing.T) {
 	for name, c := range map[string]struct {
-		event func(*ien18sim.World)
+		event func(*sim.World)
 		want  error
 	}{
-		"crash":   {func(w *ien18sim.World) { w.TCPs[1], _ = engine.New(config(0, 0)) }, engine.ErrReset},
-		"abort":   {func(w *ien18sim.World) { w.Conns[1].Abort() }, engine.ErrReset},
-		"silence": {func(w *ien18sim.World) { w.Paths[1].Set(w.Now, netem.Config{Down: true}) }, engine.ErrTimeout},
+		"crash":   {func(w *sim.World) { w.TCPs[1], _ = engine.New(config(0, 0)) }, engine.ErrReset},
+		"abort":   {func(w *sim.World) { w.Conns[1].Abort() }, engine.ErrReset},
+		"silence": {func(w *sim.World) { w.Paths[1].Set(w.Now, netem.Config{Down: true}) }, engine.ErrTimeout},
 	} {
 		w := connect(t, config(0, 0), clean, 1)
 		if c.event(w); name != "abort" {

@@ -1,6 +1,6 @@
 package engine
 
-import "github.com/stackhost/stackhost/ien18/packet"
+import "github.com/stackhost/stackhost/internal/ien18/packet"
 
 const controls = packet.SYN | packet.INT | packet.ARQ | packet.DSN | packet.FIN
 

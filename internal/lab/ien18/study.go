@@ -10,7 +10,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 	"github.com/stackhost/stackhost/internal/settings"
 )
 

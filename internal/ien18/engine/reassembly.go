@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 )
 
 const (

@@ -1,13 +1,13 @@
-// Package ien18sim joins two IEN 18 engines by a modelled path, in virtual time.
-package ien18sim
+// Package sim joins two IEN 18 engines by a modelled path, in virtual time.
+package sim
 
 import (
 	"math"
 	"slices"
 	"time"
 
-	"github.com/stackhost/stackhost/ien18/engine"
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/engine"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 	"github.com/stackhost/stackhost/internal/netem"
 )
 

@@ -5,7 +5,7 @@ import (
 	"log"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/lab/isn"
+	"github.com/stackhost/stackhost/internal/lab/isn"
 	"github.com/stackhost/stackhost/plugins/isn/clock"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 )
 
 // Why a connection ended. After Abort it is [net.ErrClosed].

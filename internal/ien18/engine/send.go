@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/ien18/packet"
+	"github.com/stackhost/stackhost/internal/ien18/packet"
 )
 
 const (
