@@ -15,10 +15,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/udp"
 	"github.com/stackhost/stackhost/ien18"
-	"github.com/stackhost/stackhost/internal/ien18/engine"
 	"github.com/stackhost/stackhost/internal/ien18/packet"
 	"github.com/stackhost/stackhost/plugins"
 )
@@ -101,8 +99,7 @@ func (p *ien18Pipe) check() (err error) {
 	if c.RTO, err = plugins.RTO.New(plugins.Registered(), p.rto, nil); err != nil {
 		return fmt.Errorf("--rto: %w", err)
 	}
-	_, err = engine.New(*c)
-	return err
+	return c.Validate()
 }
 
 func parseIEN18Host(text string) (network uint8, host uint32, err error) {
@@ -113,13 +110,6 @@ func parseIEN18Host(text string) (network uint8, host uint32, err error) {
 		return 0, 0, fmt.Errorf("%q is not a network of 8 bits and a host of 24, like 10.5", text)
 	}
 	return uint8(n), uint32(h), nil
-}
-
-func (p *ien18Pipe) start(link drivers.Driver) (err error) {
-	if p.host, err = ien18.New(link, p.config); err != nil {
-		_ = link.Close() // the first error says more
-	}
-	return err
 }
 
 func (p *ien18Pipe) close(log io.Writer) {
@@ -140,7 +130,7 @@ func (p *ien18Pipe) listen(ctx context.Context) (*ien18.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := p.start(link); err != nil {
+	if p.host, err = ien18.New(link, p.config); err != nil {
 		return nil, err
 	}
 	l, err := p.host.Listen(p.to.Port)
@@ -150,7 +140,7 @@ func (p *ien18Pipe) listen(ctx context.Context) (*ien18.Conn, error) {
 	defer l.Close()
 	conn, err := l.AcceptConn(ctx)
 	if err == nil {
-		link.pin(conn.RemoteAddr())
+		link.pin(packet.Addr(conn.RemoteAddr().(ien18.Addr)))
 	}
 	return conn, err
 }
@@ -174,7 +164,7 @@ func (p *ien18Pipe) dial(ctx context.Context) (*ien18.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := p.start(link); err != nil {
+	if p.host, err = ien18.New(link, p.config); err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, p.wait)

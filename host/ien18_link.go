@@ -21,7 +21,8 @@ type switchboard struct {
 
 	mu     sync.Mutex
 	routes map[packet.Addr]netip.AddrPort
-	peer   net.Addr // whose route stays as it is
+	peer   packet.Addr // whose route stays as it is, once pinned
+	pinned bool
 }
 
 func openSwitchboard(address string) (*switchboard, error) {
@@ -62,7 +63,7 @@ func (s *switchboard) learn(name packet.Addr, from netip.AddrPort) bool {
 	const maxRoutes = 1024
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.peer == name {
+	if s.pinned && s.peer == name {
 		return s.routes[name] == from
 	}
 	for other := range s.routes {
@@ -77,10 +78,10 @@ func (s *switchboard) learn(name packet.Addr, from netip.AddrPort) bool {
 	return true
 }
 
-func (s *switchboard) pin(peer net.Addr) {
+func (s *switchboard) pin(peer packet.Addr) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.peer = peer
+	s.peer, s.pinned = peer, true
 }
 
 func (s *switchboard) Write(batch []drivers.Packet) (int, error) {

@@ -53,7 +53,7 @@ func (c *Conn) await(ctx context.Context, op string, d *deadline, try func() (bo
 	if eof {
 		return io.EOF
 	}
-	return opError(op, c.tcb.RemoteAddr(), err)
+	return opError(op, c.remote(), err)
 }
 
 // Read reads data as a stream, across the ends of letters.
@@ -130,7 +130,7 @@ func (c *Conn) change(op string, change func()) error {
 			change()
 		}
 	})
-	return opError(op, c.tcb.RemoteAddr(), err)
+	return opError(op, c.remote(), err)
 }
 
 // CloseWrite ends the outgoing direction, after what has been written.
@@ -145,11 +145,15 @@ func (c *Conn) Close() error {
 }
 
 // Abort ends the connection at once, even after Close, and tells the peer (§5).
-func (c *Conn) Abort() {
+// It fails only if the host has stopped.
+func (c *Conn) Abort() error {
+	var err error
 	c.host.do(func() {
+		err = c.host.err
 		c.markClosed()
 		c.tcb.Abort()
 	})
+	return opError("abort", c.remote(), err)
 }
 
 func (c *Conn) markClosed() {
@@ -161,14 +165,16 @@ func (c *Conn) markClosed() {
 // Wait returns when the connection is over: with nil if both directions closed
 // and the peer acknowledged all the data.
 func (c *Conn) Wait(ctx context.Context) error {
-	return opError("close", c.tcb.RemoteAddr(), c.host.await(ctx, func() (bool, error) { return c.tcb.Done(), c.tcb.Err() }))
+	return opError("close", c.remote(), c.host.await(ctx, func() (bool, error) { return c.tcb.Done(), c.tcb.Err() }))
 }
 
 // LocalAddr returns this end's [Addr].
-func (c *Conn) LocalAddr() net.Addr { return c.tcb.LocalAddr() }
+func (c *Conn) LocalAddr() net.Addr { return Addr(c.tcb.LocalAddr()) }
 
 // RemoteAddr returns the peer's [Addr].
-func (c *Conn) RemoteAddr() net.Addr { return c.tcb.RemoteAddr() }
+func (c *Conn) RemoteAddr() net.Addr { return c.remote() }
+
+func (c *Conn) remote() Addr { return Addr(c.tcb.RemoteAddr()) }
 
 // SetDeadline sets both deadlines.
 func (c *Conn) SetDeadline(t time.Time) error {

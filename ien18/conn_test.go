@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"syscall"
 	"testing"
 
 	"golang.org/x/net/nettest"
@@ -22,11 +23,14 @@ func must[T any](v T, err error) T {
 	return v
 }
 
+func config() ien18.Config {
+	return ien18.Config{ISN: must(rfc6528.New(rfc6528.Settings{})), RTO: must(rfc6298.New(rfc6298.Settings{}))}
+}
+
 // hosts returns two that a pipe joins.
 func hosts() (a, b *ien18.Host) {
 	left, right, _ := pipe.New(pipe.Settings{})
-	c := ien18.Config{ISN: must(rfc6528.New(rfc6528.Settings{})), RTO: must(rfc6298.New(rfc6298.Settings{}))}
-	return must(ien18.New(left, c)), must(ien18.New(right, c))
+	return must(ien18.New(left, config())), must(ien18.New(right, config()))
 }
 
 func Example() {
@@ -46,13 +50,12 @@ func Example() {
 		fmt.Println(string(b[:n]), end)
 	}
 	fmt.Println(out.Interrupt(), in.WaitInterrupt(ctx))
-	out.Abort()
-	fmt.Println(errors.Is(in.Wait(ctx), ien18.ErrReset))
+	fmt.Println(out.Abort(), errors.Is(in.Wait(ctx), syscall.ECONNRESET))
 	// Output:
 	// first true
 	// second true
 	// <nil> <nil>
-	// true
+	// <nil> true
 }
 
 func TestConnIsANetConn(t *testing.T) {

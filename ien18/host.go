@@ -1,6 +1,9 @@
 // Package ien18 is the TCP that IEN 18 proposed in 1976, "version 3", behind
 // net.Conn and net.Listener. It runs on any driver that carries opaque packets,
 // with the ISN and RTO plugins of the modern stack. See docs/ien18.md.
+//
+// Errors are those of package net: [errors.Is] finds syscall.ECONNREFUSED,
+// ECONNRESET, ETIMEDOUT and EADDRINUSE in them.
 package ien18
 
 import (
@@ -14,22 +17,6 @@ import (
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/internal/ien18/engine"
 	"github.com/stackhost/stackhost/internal/ien18/packet"
-)
-
-type (
-	// Addr is a network, a host and a port.
-	Addr = packet.Addr
-	// Config describes a [Host]. A zero MTU means the link's, and a zero Seed a random one.
-	Config = engine.Config
-	// Stats counts what a [Host] has done.
-	Stats = engine.Stats
-)
-
-// Why a connection ended, for [errors.Is].
-var (
-	ErrRefused = engine.ErrRefused
-	ErrReset   = engine.ErrReset
-	ErrTimeout = engine.ErrTimeout
 )
 
 // Host is one TCP on one link.
@@ -49,15 +36,15 @@ type Host struct {
 	out      [1]drivers.Packet
 }
 
-// New returns a host that owns link. It reads the link from the first Listen or
-// Dial on, so that an early SYN is not refused.
+// New returns a host. It owns link from now on, and closes it if it fails. It
+// reads the link from the first Listen or Dial on, so that an early SYN is not refused.
 func New(link drivers.Driver, c Config) (*Host, error) {
 	c.MTU = min(cmp.Or(c.MTU, link.Info().MTU), link.Info().MTU)
-	if c.Seed == [32]byte{} {
-		_, _ = rand.Read(c.Seed[:]) // it never fails
-	}
-	e, err := engine.New(c)
+	config := c.forEngine()
+	_, _ = rand.Read(config.Seed[:]) // it never fails
+	e, err := engine.New(config)
 	if err != nil {
+		_ = link.Close() // the first error says more
 		return nil, err
 	}
 	h := &Host{link: link, addr: Addr{Net: c.Net, Host: c.Host}, start: time.Now(), engine: e}
@@ -168,7 +155,7 @@ func (h *Host) Close() error {
 func (h *Host) Stats() Stats {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.engine.Stats()
+	return Stats(h.engine.Stats())
 }
 
 func opError(op string, addr Addr, err error) error {
@@ -186,7 +173,7 @@ func (h *Host) Dial(ctx context.Context, to Addr) (*Conn, error) {
 	)
 	h.do(func() {
 		if err = cmp.Or(h.err, ctx.Err()); err == nil {
-			tcb, err = h.engine.Dial(h.now(), to)
+			tcb, err = h.engine.Dial(h.now(), packet.Addr(to))
 		}
 	})
 	if err != nil {
@@ -198,68 +185,4 @@ func (h *Host) Dial(ctx context.Context, to Addr) (*Conn, error) {
 		return nil, opError("dial", to, err)
 	}
 	return &Conn{host: h, tcb: tcb}, nil
-}
-
-// Listener is a [net.Listener] whose connections are of type [*Conn].
-type Listener struct {
-	host   *Host
-	addr   Addr
-	closed bool // under host.mu
-}
-
-// Listen takes connections to a port, from 1 to 16,777,215.
-func (h *Host) Listen(port uint32) (*Listener, error) {
-	l := &Listener{host: h, addr: h.addr}
-	l.addr.Port = port
-	var err error
-	h.do(func() {
-		if err = h.err; err == nil {
-			err = h.engine.Listen(port)
-		}
-	})
-	if err != nil {
-		return nil, opError("listen", l.addr, err)
-	}
-	h.startReading()
-	return l, nil
-}
-
-// Accept is AcceptConn without a time limit.
-func (l *Listener) Accept() (net.Conn, error) {
-	c, err := l.AcceptConn(context.Background())
-	if err != nil {
-		return nil, err
-	}
-	return c, nil
-}
-
-// AcceptConn waits for a connection.
-func (l *Listener) AcceptConn(ctx context.Context) (*Conn, error) {
-	c := &Conn{host: l.host}
-	err := l.host.await(ctx, func() (bool, error) {
-		if l.closed {
-			return false, net.ErrClosed
-		}
-		c.tcb = l.host.engine.Accept(l.addr.Port)
-		return c.tcb != nil, nil
-	})
-	if err != nil {
-		return nil, opError("accept", l.addr, err)
-	}
-	return c, nil
-}
-
-// Addr returns the listener's [Addr].
-func (l *Listener) Addr() net.Addr { return l.addr }
-
-// Close frees the port. Accepted connections go on.
-func (l *Listener) Close() error {
-	err := net.ErrClosed
-	l.host.do(func() {
-		if !l.closed {
-			l.closed, err = true, nil
-			l.host.engine.Unlisten(l.addr.Port)
-		}
-	})
-	return opError("close", l.addr, err)
 }

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -10,13 +9,6 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/internal/ien18/packet"
-)
-
-// Why a connection ended. After Abort it is [net.ErrClosed].
-var (
-	ErrRefused = errors.New("connection refused: nothing listens on that port (no such TCB)")
-	ErrReset   = errors.New("connection reset: the peer aborted or restarted (no such TCB)")
-	ErrTimeout = errors.New("connection timed out: the peer does not answer")
 )
 
 // Conn is a connection: the memo's TCB. None of its calls waits.

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/stackhost/stackhost/core"
@@ -115,7 +116,7 @@ func checkPort(port uint32) error {
 // Listen takes connections to a port.
 func (e *Engine) Listen(port uint32) error {
 	if _, taken := e.listeners[port]; taken {
-		return fmt.Errorf("port %d is in use", port)
+		return &failure{syscall.EADDRINUSE, fmt.Sprintf("port %d is in use", port)}
 	}
 	if err := checkPort(port); err != nil {
 		return err
@@ -266,12 +267,4 @@ func (e *Engine) Close() {
 		c.Abort()
 	}
 	clear(e.listeners)
-}
-
-// earlier returns the first of two deadlines, of which zero is none.
-func earlier(a, b core.Time) core.Time {
-	if a == 0 || b == 0 {
-		return max(a, b)
-	}
-	return min(a, b)
 }

@@ -103,3 +103,11 @@ func (c *Conn) setTimers(now core.Time) {
 		set(&c.probeAt, c.probeWait)
 	}
 }
+
+// earlier returns the first of two deadlines, of which zero is none.
+func earlier(a, b core.Time) core.Time {
+	if a == 0 || b == 0 {
+		return max(a, b)
+	}
+	return min(a, b)
+}

@@ -58,9 +58,6 @@ type Addr struct {
 	Host, Port uint32
 }
 
-// Network returns "ien18".
-func (Addr) Network() string { return "ien18" }
-
 // String returns NET.HOST:PORT.
 func (a Addr) String() string { return fmt.Sprintf("%d.%d:%d", a.Net, a.Host, a.Port) }
 
