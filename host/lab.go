@@ -4,19 +4,25 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"os/signal"
+	"path/filepath"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/stackhost/stackhost/config"
+	"github.com/stackhost/stackhost/internal/lab/ien18"
 	"github.com/stackhost/stackhost/internal/lab/report"
+	"github.com/stackhost/stackhost/internal/lab/stored"
+	"github.com/stackhost/stackhost/internal/settings"
 	"github.com/stackhost/stackhost/lab"
 	"github.com/stackhost/stackhost/plugins"
 )
 
 func labCommand() *cobra.Command {
-	return group("lab", "Run experiments on the stack in virtual time", withIEN18(labRunCommand()), labMergeCommand(), labISNCommand())
+	return group("lab", "Run experiments on the stack in virtual time", labRunCommand(), labMergeCommand(), labISNCommand())
 }
 
 func labOutput(dir string) lab.Output { return lab.Output{Dir: dir, Report: report.Write} }
@@ -48,9 +54,16 @@ func labRunCommand() *cobra.Command {
 			return noArguments(nil, args[1:])
 		},
 		RunE: action(func(cmd *cobra.Command, args []string) error {
+			text, err := settings.ReadFile(args[0])
+			if err != nil {
+				return &exitError{statusUsage, err.Error()}
+			}
+			if ien18.IsScenario(args[0], text) {
+				return runIEN18Study(cmd, args[0], text, set, out)
+			}
 			log, running := newLogger("info", "text", cmd.ErrOrStderr()), executables{lockstep: true}
 			defer running.close()
-			study, err := lab.Load(args[0], lab.Options{Set: set, Start: func(e config.Executable) ([]plugins.Entry, error) {
+			study, err := lab.Parse(args[0], text, lab.Options{Set: set, Start: func(e config.Executable) ([]plugins.Entry, error) {
 				return running.start(e, log)
 			}})
 			if err != nil {
@@ -83,7 +96,7 @@ func labMergeCommand() *cobra.Command {
 	var out string
 	cmd := &cobra.Command{
 		Use:   "merge SHARD_DIR... --out DIR",
-		Short: "Join the shards of a study",
+		Short: "Join the shards of a study, or open a whole one again",
 		Args: func(_ *cobra.Command, args []string) error {
 			switch {
 			case len(args) == 0:
@@ -121,5 +134,17 @@ func produce(cmd *cobra.Command, dir string, work func(context.Context) (*lab.Re
 		what = fmt.Sprintf("Shard %v, for 'stackhost lab merge', is", results.Shard)
 	}
 	fmt.Fprintf(cmd.ErrOrStderr(), "%s in %s\n", what, dir)
+	return nil
+}
+
+// saveResult writes a file of a study that has no folder of runs.
+func saveResult(cmd *cobra.Command, path string, content func(io.Writer) error) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return err
+	}
+	if err := stored.Write(path, content); err != nil {
+		return err
+	}
+	fmt.Fprintln(cmd.ErrOrStderr(), "Wrote", path)
 	return nil
 }

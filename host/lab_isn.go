@@ -1,11 +1,9 @@
 package host
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -15,6 +13,7 @@ import (
 	"github.com/stackhost/stackhost/config"
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/internal/lab/isn"
+	"github.com/stackhost/stackhost/internal/lab/stored"
 	"github.com/stackhost/stackhost/internal/settings"
 	"github.com/stackhost/stackhost/internal/unit"
 	"github.com/stackhost/stackhost/plugins"
@@ -41,18 +40,28 @@ func labISNCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			file := filepath.Join(out, "isn.json")
+			if out != "" {
+				if err := stored.Replaceable[isn.Results](file, isn.Format); err != nil {
+					return err
+				}
+			}
 			results, err := isn.Study(options, factories...)
 			if err != nil {
 				return err
 			}
+			writeJSON := func(w io.Writer) error { return stored.Encode(w, results) }
 			show := results.WriteTable
 			if asJSON {
-				show = results.WriteJSON
+				show = writeJSON
 			}
 			if err := show(cmd.OutOrStdout()); err != nil || out == "" {
 				return err
 			}
-			return saveISNResults(results, out, cmd.ErrOrStderr())
+			if err := saveResult(cmd, file, writeJSON); err != nil {
+				return err
+			}
+			return saveResult(cmd, filepath.Join(out, "isn.html"), results.WriteHTML)
 		}),
 	}
 	from.addFileFlag(cmd)
@@ -117,17 +126,4 @@ func isnFactories(cmd *cobra.Command, from *source, names []string) ([]isn.Facto
 		factories = append(factories, factory)
 	}
 	return factories, nil
-}
-
-func saveISNResults(results *isn.Results, dir string, log io.Writer) error {
-	var data, page bytes.Buffer
-	if err := errors.Join(results.WriteJSON(&data), results.WriteHTML(&page), os.MkdirAll(dir, 0o777)); err != nil {
-		return err
-	}
-	dataFile, pageFile := filepath.Join(dir, "isn.json"), filepath.Join(dir, "isn.html")
-	if err := errors.Join(os.WriteFile(dataFile, data.Bytes(), 0o666), os.WriteFile(pageFile, page.Bytes(), 0o666)); err != nil {
-		return err
-	}
-	fmt.Fprintf(log, "Wrote %s and %s\n", dataFile, pageFile)
-	return nil
 }

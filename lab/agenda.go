@@ -2,6 +2,7 @@ package lab
 
 import (
 	"cmp"
+	"container/heap"
 	"time"
 )
 
@@ -29,4 +30,10 @@ func (a *agenda) Pop() any {
 	last := a.items[len(a.items)-1]
 	a.items = a.items[:len(a.items)-1]
 	return last
+}
+
+// at has do called at a time, after all that was planned for it before.
+func (s *simulation) at(when time.Duration, do func()) {
+	s.agenda.made++
+	heap.Push(&s.agenda, appointment{when, s.agenda.made, do})
 }

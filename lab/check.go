@@ -34,7 +34,7 @@ func (sc *scenario) check(d *settings.Document) {
 	names, total, sampled := map[string]bool{}, 0, 0
 	for i := range sc.Flows {
 		f, key := &sc.Flows[i], fmt.Sprint("flows.", i)
-		f.Name = cmp.Or(f.Name, fmt.Sprint("flow", i))
+		f.Name = cmp.Or(f.Name, defaultName(i))
 		sc.checkFlow(d, f, key)
 		if total, sampled = total+f.Count, sampled+min(f.Count, sampledOfCount); total > maxFlows {
 			d.Errorf(key+".count", "brings the flows to more than the limit of %d", maxFlows)

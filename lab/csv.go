@@ -13,6 +13,8 @@ import (
 	"unicode"
 )
 
+const columnTime = "time_s"
+
 // asText keeps a spreadsheet from taking the user's text for a formula.
 func asText(s string) string {
 	if t := strings.TrimLeftFunc(s, unicode.IsSpace); t != s || strings.IndexAny(t, "=+-@＝＋－＠") == 0 {
@@ -79,7 +81,7 @@ func writeSeries(to io.Writer, all []*Series, names []string) error {
 			}
 		}
 	}
-	w, row := csv.NewWriter(to), []string{"time_s"}
+	w, row := csv.NewWriter(to), []string{columnTime}
 	if names != nil {
 		row = append(row, "flow_index", "flow")
 	}
@@ -117,7 +119,7 @@ func readSeries(path string, n int, named bool) ([]*Series, error) {
 		first = 3
 	}
 	header, err := r.Read()
-	if err != nil || len(header) < first {
+	if err != nil || len(header) < first || header[0] != columnTime {
 		return nil, fmt.Errorf("%s has no header", path)
 	}
 	all := make([]*Series, n)

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -16,6 +15,8 @@ import (
 	"regexp"
 	"slices"
 	"sync"
+
+	"github.com/stackhost/stackhost/internal/lab/stored"
 )
 
 // Output says where a study's files go.
@@ -47,13 +48,6 @@ func runFile(index int, suffix string) string {
 
 var runFileName = regexp.MustCompile(`^\d{5}(-flows\.csv|-path\.csv|\.pcapng)$`)
 
-// manifest records what the lab wrote into a folder, and so may replace.
-type manifest struct {
-	Digest string            `json:"digest"`
-	Shard  *Shard            `json:"shard,omitempty"`
-	Files  map[string]string `json:"sha256"`
-}
-
 // folder gathers a study's files out of sight, to show them all or none.
 type folder struct {
 	Output
@@ -64,7 +58,7 @@ type folder struct {
 }
 
 func openFolder(o Output, r *Results) (*folder, error) {
-	f := &folder{Output: o, manifest: manifest{r.Digest, r.Shard, map[string]string{}}}
+	f := &folder{Output: o, manifest: manifest{resultsFormat, r.Digest, r.Shard, map[string]string{}}}
 	if err := os.MkdirAll(o.Dir, 0o777); err != nil {
 		return nil, err
 	}
@@ -87,9 +81,9 @@ func (f *folder) discard() { _ = os.RemoveAll(f.staging) } // what stays is hidd
 // replaceable returns the files of the earlier study, results.json first, or an
 // error if a file with one of our names is not as the lab left it.
 func (f *folder) replaceable() ([]string, error) {
-	var old manifest
-	if text, err := os.ReadFile(filepath.Join(f.Dir, manifestFile)); err == nil {
-		_ = json.Unmarshal(text, &old) // a damaged one vouches for nothing
+	old, err := readManifest(f.Dir)
+	if err != nil {
+		return nil, fmt.Errorf("%w, or another folder", err)
 	}
 	names := []string{resultsFile, summaryFile, reportFile}
 	entries, err := os.ReadDir(filepath.Join(f.Dir, runsFolder))
@@ -122,21 +116,6 @@ func (f *folder) replaceable() ([]string, error) {
 	return found, nil
 }
 
-func hasSum(path, want string) bool {
-	sum := sha256.New()
-	return want != "" && copyFile(sum, path) == nil && hex.EncodeToString(sum.Sum(nil)) == want
-}
-
-func copyFile(w io.Writer, path string) error {
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	_, err = io.Copy(w, file)
-	return err
-}
-
 // write makes one file. Several goroutines may call it.
 func (f *folder) write(name string, content func(io.Writer) error) error {
 	file, err := os.Create(filepath.Join(f.staging, name))
@@ -155,11 +134,7 @@ func (f *folder) write(name string, content func(io.Writer) error) error {
 }
 
 func asJSON(value any) func(io.Writer) error {
-	return func(w io.Writer) error {
-		e := json.NewEncoder(w)
-		e.SetIndent("", "  ")
-		return e.Encode(value)
-	}
+	return func(w io.Writer) error { return stored.Encode(w, value) }
 }
 
 // finish writes the files that cover all runs, and puts everything in place.

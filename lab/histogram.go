@@ -55,14 +55,3 @@ func (h *histogram) quantile(q float64) float64 {
 	}
 	return 0
 }
-
-// seconds rounds once, unlike Duration.Seconds, and so prints with few digits.
-func seconds(d time.Duration) float64 { return float64(d) / 1e9 }
-
-// ratio is a/b, or zero where JSON could not hold that.
-func ratio(a, b float64) float64 {
-	if b <= 0 {
-		return 0
-	}
-	return a / b
-}

@@ -2,7 +2,6 @@ package lab
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -11,46 +10,14 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/stackhost/stackhost/internal/lab/stored"
 )
 
-// ParseShard reads "I/N". I counts from 0, and N/N is another name for 0/N, so
-// that a job array may run from 0 to N-1 or from 1 to N.
-func ParseShard(text string) (Shard, error) {
-	before, after, _ := strings.Cut(text, "/")
-	i, errI := strconv.Atoi(before)
-	n, errN := strconv.Atoi(after)
-	if errI != nil || errN != nil || n < 1 || n > maxRuns || i < 0 || i > n {
-		return Shard{}, fmt.Errorf("%q is not a shard: write I/N, as in 0/4, with I from 0 to N-1 and N from 1 to %d", text, maxRuns)
-	}
-	return Shard{i % n, n}, nil
-}
-
-// String returns the shard as "I/N".
-func (s Shard) String() string { return fmt.Sprintf("%d/%d", s.Index, s.Count) }
-
-func (s Shard) valid() bool { return s.Index >= 0 && s.Index < s.Count && s.Count <= maxRuns }
-
-// indexes returns the shard's runs, out of total.
-func (s Shard) indexes(total int) (list []int) {
-	for i := s.Index; i < total; i += max(s.Count, 1) {
-		list = append(list, i)
-	}
-	return list
-}
-
-// total returns how many runs the whole study has, or more than maxRuns.
-func (r *Results) total() int {
-	n := int64(r.Repeats)
-	for _, axis := range r.Sweep {
-		n = min(n, maxRuns+1) * int64(len(axis.Values))
-	}
-	return int(min(n, maxRuns+1))
-}
-
 // Merge joins the output folders of all the shards of one study. The outcome is
-// that of running the study whole.
+// that of running the study whole. Given just the folder of a whole study, from
+// this or an earlier release, it opens that.
 func Merge(ctx context.Context, dirs []string, out Output) (*Results, error) {
 	whole, homes, err := gather(dirs)
 	if err != nil {
@@ -62,7 +29,7 @@ func Merge(ctx context.Context, dirs []string, out Output) (*Results, error) {
 	if target, err := os.Stat(out.Dir); err == nil {
 		for _, home := range homes {
 			if source, err := os.Stat(home); err == nil && os.SameFile(source, target) {
-				return nil, fmt.Errorf("%s holds a shard; choose another folder for the merged results", out.Dir)
+				return nil, fmt.Errorf("%s is being merged; choose another folder for the merged results", out.Dir)
 			}
 		}
 	}
@@ -71,15 +38,24 @@ func Merge(ctx context.Context, dirs []string, out Output) (*Results, error) {
 		return nil, err
 	}
 	defer f.discard()
+	sums := make([]manifest, len(homes))
+	for i, home := range homes {
+		if sums[i], err = readManifest(home); err != nil {
+			return nil, err
+		}
+	}
 	for i := range whole.Runs {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		if err := f.adopt(whole, &whole.Runs[i], homes[i%len(homes)]); err != nil {
+		if err := f.adopt(whole, &whole.Runs[i], homes[i%len(homes)], sums[i%len(homes)].Files); err != nil {
 			return nil, err
 		}
 	}
-	return whole, f.finish(whole)
+	if err := f.finish(whole); err != nil {
+		return nil, err
+	}
+	return whole, nil
 }
 
 // gather returns the whole study without its series, and the folder of each shard.
@@ -92,7 +68,7 @@ func gather(dirs []string) (whole *Results, homes []string, err error) {
 		if filepath.Base(dir) == resultsFile {
 			dir = filepath.Dir(dir)
 		}
-		part, err := readShard(dir)
+		part, err := readShard(dir, len(dirs) == 1)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -133,36 +109,40 @@ func listed(items []string) string {
 	return strings.Join(items, ", ")
 }
 
-func readShard(dir string) (*Results, error) {
-	path := filepath.Join(dir, resultsFile)
-	text, err := os.ReadFile(path)
-	if err != nil {
+// readShard takes a whole study for the only shard of one.
+func readShard(dir string, alone bool) (*Results, error) {
+	path, r := filepath.Join(dir, resultsFile), new(Results)
+	switch err := stored.Read(path, resultsFormat, r); {
+	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("%s holds no finished shard: %w", dir, err)
-	}
-	r := new(Results)
-	switch err := json.Unmarshal(text, r); {
 	case err != nil:
-		return nil, fmt.Errorf("%s is damaged: %w", path, err)
-	case r.Format != format:
-		return nil, fmt.Errorf("%s has format %d, but this program reads format %d", path, r.Format, format)
-	case r.Shard == nil:
+		return nil, err
+	case r.Shard == nil && !alone:
 		return nil, fmt.Errorf("%s is a whole study, not a shard", dir)
-	case !r.Shard.valid() || r.Repeats < 1 || r.total() > maxRuns ||
-		!slices.EqualFunc(r.Runs, r.Shard.indexes(r.total()), func(run Run, i int) bool { return run.Index == i }):
+	case r.Shard == nil:
+		r.Shard = &Shard{0, 1}
+	}
+	if !r.Shard.valid() || r.Repeats < 1 || r.total() > maxRuns ||
+		!slices.EqualFunc(r.Runs, r.Shard.indexes(r.total()), func(run Run, i int) bool { return run.Index == i }) {
 		return nil, fmt.Errorf("%s is damaged: it does not hold the runs of shard %v", path, r.Shard)
 	}
 	return r, nil
 }
 
 // adopt copies a run's files from its shard, and reads back the series to be plotted.
-func (f *folder) adopt(whole *Results, run *Run, home string) error {
+func (f *folder) adopt(whole *Results, run *Run, home string, sums map[string]string) error {
 	source := func(suffix string) string { return filepath.Join(home, runFile(run.Index, suffix)) }
 	for _, suffix := range []string{flowsSuffix, pathSuffix, captureSuffix} {
 		if _, err := os.Stat(source(suffix)); suffix == captureSuffix && errors.Is(err, fs.ErrNotExist) {
 			continue
 		}
-		if err := f.write(runFile(run.Index, suffix), func(w io.Writer) error { return copyFile(w, source(suffix)) }); err != nil {
+		name := runFile(run.Index, suffix)
+		if err := f.write(name, func(w io.Writer) error { return copyFile(w, source(suffix)) }); err != nil {
 			return err
+		}
+		// A series that was cut short on its way here would still parse.
+		if want := sums[name]; want != "" && want != f.manifest.Files[name] {
+			return fmt.Errorf("%s has changed since the lab wrote it; copy it again, or run its shard again", source(suffix))
 		}
 	}
 	if !whole.keepsSeries(run) {

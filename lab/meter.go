@@ -76,13 +76,6 @@ func (f *flow) sample() {
 	f.sampled = f.receiver.read
 }
 
-func ifSet(v float64) float64 {
-	if v == 0 {
-		return math.NaN()
-	}
-	return v
-}
-
 func (f *flow) sumUp() FlowResult {
 	f.sumWindow()
 	r, status := f.result, f.sender.conn.TCP().Status()
@@ -98,19 +91,4 @@ func (f *flow) sumUp() FlowResult {
 		}
 	}
 	return r
-}
-
-// rounded drops digits that mean nothing.
-func rounded(v float64) float64 { return math.Round(v*1e6) / 1e6 }
-
-// jain is (Σx)² / nΣx² over the goodputs. Flows that all got nothing got the same.
-func jain(flows []FlowResult) float64 {
-	var sum, squares float64
-	for _, f := range flows {
-		sum, squares = sum+f.Goodput, squares+f.Goodput*f.Goodput
-	}
-	if squares == 0 {
-		return 1
-	}
-	return rounded(sum * sum / (float64(len(flows)) * squares))
 }

@@ -84,13 +84,18 @@ func TestMergeRefusesWhatIsNotOneStudy(t *testing.T) {
 		t.Fatal(err)
 	}
 	write(t, cut, "results.json", `{"format": 1, "repeats": 2, "shard": {"index": 1, "count": 2}}`)
+	short, later := shard(t, study, 1, 2), t.TempDir()
+	write(t, short, "runs/00001-flows.csv", "time_s,flow_index,flow\n")
+	write(t, later, "results.json", `{"runs": {}, "format": 2}`)
 	for want, dirs := range map[string][]string{
 		"missing: 1/2":      {a},
 		"given twice":       {a, b, a},
 		"another study":     {a, shard(t, parse(t, swept, "duration=60ms", "sample_interval=10ms"), 1, 2)},
 		"one of 3 shards":   {a, shard(t, study, 1, 3)},
-		"not a shard":       {shard(t, study, 0, 0)},
+		"not a shard":       {a, shard(t, study, 0, 0)},
 		"no finished shard": {a, t.TempDir()},
+		"has changed since": {a, short},
+		"in format 2":       {a, later},
 		"damaged":           {a, cut},
 		"00003-path.csv":    {a, lacking},
 	} {

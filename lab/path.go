@@ -139,7 +139,3 @@ func (p *path) sample(now time.Duration) {
 	p.result.Series.add(seconds(now), float64(queued), wait, bitRate(offered-p.recent.offered, p.sc.Interval))
 	p.recent.waited, p.recent.packets, p.recent.offered = 0, 0, offered
 }
-
-func bitRate(bytes float64, over time.Duration) float64 {
-	return math.Round(ratio(8*bytes, seconds(over)))
-}

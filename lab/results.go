@@ -2,12 +2,13 @@
 // in virtual time. The same scenario and seed always give the same figures.
 package lab
 
-// format is the version of results.json.
-const format = 1
+// resultsFormat is the version of results.json, and of the files beside it.
+const resultsFormat = 1
 
 // Results is the outcome of a study, and the content of results.json. Names,
 // keys and values come from the user's file and may hold any text.
 type Results struct {
+	// Format is the version of the file. Within one, keys are only ever added.
 	Format int `json:"format"`
 	// Title is the scenario's name, if it has one.
 	Title string `json:"title,omitempty"`
@@ -25,17 +26,10 @@ type Results struct {
 	Runs []Run `json:"runs"`
 }
 
-// Axis is one swept key, with its values as they were written.
+// Axis is one swept key, with its values as they were written, a section as JSON.
 type Axis struct {
 	Key    string   `json:"key"`
 	Values []string `json:"values"`
-}
-
-// Shard is one of Count parts of a study: the runs whose Index, divided by
-// Count, leaves the shard's Index. The zero Shard is the whole study.
-type Shard struct {
-	Index int `json:"index"`
-	Count int `json:"count"`
 }
 
 // Run is one simulation. Rates, means and quantiles leave out the warm-up;
@@ -130,48 +124,4 @@ type Completions struct {
 	P95   float64 `json:"p95_s"`
 	P99   float64 `json:"p99_s"`
 	Max   float64 `json:"max_s"`
-}
-
-// Series is samples over time. A result may have none: a large study keeps in
-// memory only those of the first repeat of its first combinations, and a large
-// count of flows is sampled only in part.
-type Series struct {
-	// Time is in seconds from the start of the run.
-	Time    []float64
-	Columns []Column
-}
-
-// Column has a value for each time of its Series, NaN where there is none.
-type Column struct {
-	Name   string
-	Values []float64
-}
-
-// The names of columns, with their units.
-const (
-	ColumnWindow     = "window_bytes"
-	ColumnThreshold  = "threshold_bytes"
-	ColumnInFlight   = "in_flight_bytes"
-	ColumnGoodput    = "goodput_bps"
-	ColumnRTT        = "rtt_s"
-	ColumnRTO        = "rto_s"
-	ColumnPacingRate = "pacing_rate_bps"
-	// ColumnGauge is followed by the name of a controller's gauge.
-	ColumnGauge = "gauge_"
-
-	ColumnQueue      = "queue_bytes"
-	ColumnQueueDelay = "queue_delay_s"
-	ColumnCapacity   = "capacity_bps"
-)
-
-// Values returns the named column, or nil. The Series may be nil.
-func (s *Series) Values(name string) []float64 {
-	if s != nil {
-		for _, c := range s.Columns {
-			if c.Name == name {
-				return c.Values
-			}
-		}
-	}
-	return nil
 }

@@ -12,8 +12,12 @@ import (
 	"github.com/stackhost/stackhost/internal/unit"
 )
 
+// scenarioFormat is the latest version of the grammar. A file that names none is in format 1.
+const scenarioFormat = 1
+
 // scenario is the grammar of a file and, once checked, one combination of it.
 type scenario struct {
+	Format   int                 `setting:"format" default:"1" min:"1" max:"1"`
 	Name     string              `setting:"name"`
 	Duration time.Duration       `setting:"duration,required" min:"1ms" max:"7d"`
 	Warmup   time.Duration       `setting:"warmup" default:"0s" min:"0s"`

@@ -6,6 +6,50 @@ import (
 	"strings"
 )
 
+// Series is samples over time. A result may have none: a large study keeps in
+// memory only those of the first repeat of its first combinations, and a large
+// count of flows is sampled only in part.
+type Series struct {
+	// Time is in seconds from the start of the run.
+	Time    []float64
+	Columns []Column
+}
+
+// Column has a value for each time of its Series, NaN where there is none.
+type Column struct {
+	Name   string
+	Values []float64
+}
+
+// The names of columns, with their units.
+const (
+	ColumnWindow     = "window_bytes"
+	ColumnThreshold  = "threshold_bytes"
+	ColumnInFlight   = "in_flight_bytes"
+	ColumnGoodput    = "goodput_bps"
+	ColumnRTT        = "rtt_s"
+	ColumnRTO        = "rto_s"
+	ColumnPacingRate = "pacing_rate_bps"
+	// ColumnGauge is followed by the name of a controller's gauge.
+	ColumnGauge = "gauge_"
+
+	ColumnQueue      = "queue_bytes"
+	ColumnQueueDelay = "queue_delay_s"
+	ColumnCapacity   = "capacity_bps"
+)
+
+// Values returns the named column, or nil. The Series may be nil.
+func (s *Series) Values(name string) []float64 {
+	if s != nil {
+		for _, c := range s.Columns {
+			if c.Name == name {
+				return c.Values
+			}
+		}
+	}
+	return nil
+}
+
 // What stays in memory, for plots, of the series that the CSV files hold in full.
 const (
 	keptCombinations = 64

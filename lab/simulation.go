@@ -232,9 +232,3 @@ func (s *simulation) sumUp(capacity float64) Run {
 	run.Jain = jain(run.Flows)
 	return run
 }
-
-// at has do called at a time, after all that was planned for it before.
-func (s *simulation) at(when time.Duration, do func()) {
-	s.agenda.made++
-	heap.Push(&s.agenda, appointment{when, s.agenda.made, do})
-}

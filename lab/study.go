@@ -14,6 +14,7 @@ import (
 	"sync"
 
 	"github.com/stackhost/stackhost/config"
+	"github.com/stackhost/stackhost/internal/lab/stored"
 	"github.com/stackhost/stackhost/internal/netem"
 	"github.com/stackhost/stackhost/internal/settings"
 	"github.com/stackhost/stackhost/plugins"
@@ -40,6 +41,7 @@ type Study struct {
 	options   Options
 	announced *settings.Announced
 	header    Results            // without runs
+	keys      []string           // of each axis, as an override spells them
 	values    [][]*settings.Node // of each axis; nil if Options.Set gives its one value
 
 	mu     sync.Mutex
@@ -59,14 +61,21 @@ func Load(path string, o Options) (*Study, error) {
 // Parse is [Load] for a file whose text is at hand. An empty path means YAML in
 // the working folder.
 func Parse(path string, text []byte, o Options) (*Study, error) {
+	if err := stored.CheckScenario(path, text, scenarioFormat); err != nil {
+		return nil, err
+	}
+	o.Set = slices.Clone(o.Set)
 	s := &Study{path: path, text: slices.Clone(text), options: o, traces: map[string]*trace{}}
 	// Only the sweep counts in this reading, since it may supply required keys.
 	base, d := s.decode(nil)
+	for i, entry := range s.options.Set {
+		s.options.Set[i] = base.numbered(entry)
+	}
 	if len(base.Plugins) > 0 {
 		s.announced = d.Announce(base.Plugins, o.Start)
-		base, d = s.decode(nil)
 	}
-	s.header = Results{Format: format, Title: base.Name, Repeats: max(base.Repeats, 1), Sweep: []Axis{}}
+	base, d = s.decode(nil)
+	s.header = Results{Format: resultsFormat, Title: base.Name, Repeats: max(base.Repeats, 1), Sweep: []Axis{}}
 	if s.readSweep(base, d); d.Failed("sweep") {
 		return nil, d.Err()
 	}
@@ -117,81 +126,12 @@ func (s *Study) decode(overrides []settings.Override) (*scenario, *settings.Docu
 	return sc, settings.Decode(s.path, s.text, options, sc)
 }
 
-// canonical spells a key so that two names of one setting compare equal.
-func (sc *scenario) canonical(key string) string {
-	key = strings.ToLower(dotted(key)) + "."
-	for i, f := range sc.Flows {
-		if rest, ok := strings.CutPrefix(key, "flows."+strings.ToLower(f.Name)+"."); ok {
-			return fmt.Sprintf("flows.%d.%s", i, rest)
-		}
-	}
-	return key
-}
-
-func dotted(key string) string {
-	return strings.NewReplacer("[", ".", "]", "").Replace(strings.TrimSpace(key))
-}
-
-func (s *Study) readSweep(base *scenario, d *settings.Document) {
-	if d.Failed("sweep") {
-		return
-	}
-	seen := map[string]bool{}
-	for i, spec := range base.Sweep {
-		at, key := fmt.Sprint("sweep.", i), base.canonical(spec.Key)
-		switch top, _, _ := strings.Cut(key, "."); {
-		case top == "sweep" || top == "repeats" || top == "name" || top == "plugins":
-			d.Errorf(at+".key", "%s belongs to the whole study and cannot be swept", top)
-		case seen[key]:
-			d.Errorf(at+".key", "%q is swept twice", spec.Key)
-		}
-		seen[key] = true
-		axis, texts := Axis{Key: spec.Key}, map[string]bool{}
-		var nodes []*settings.Node
-		for j, value := range spec.Values {
-			node := value.(*settings.Node)
-			if texts[node.String()] {
-				d.Errorf(fmt.Sprint(at, ".values.", j), "%q is in the list twice", node)
-			}
-			texts[node.String()], nodes, axis.Values = true, append(nodes, node), append(axis.Values, node.String())
-		}
-		for _, entry := range s.options.Set {
-			if name, value, _ := strings.Cut(entry, "="); base.canonical(name) == key {
-				nodes, axis.Values = nil, []string{value}
-			}
-		}
-		s.header.Sweep, s.values = append(s.header.Sweep, axis), append(s.values, nodes)
-	}
-	if s.Runs() > maxRuns {
-		d.Errorf("sweep", "with its repeats it comes to more than the limit of %d runs", maxRuns)
-	} else if n := s.Runs() / s.header.Repeats; n > maxCombinations {
-		d.Errorf("sweep", "has %d combinations, but the limit is %d", n, maxCombinations)
-	}
-}
-
-// choices returns the place of a combination's value on each axis.
-func (s *Study) choices(combination int) []int {
-	choices := make([]int, len(s.values))
-	for i, axis := range slices.Backward(s.header.Sweep) {
-		choices[i], combination = combination%len(axis.Values), combination/len(axis.Values)
-	}
-	return choices
-}
-
-func (s *Study) params(combination int) map[string]string {
-	params := map[string]string{}
-	for i, choice := range s.choices(combination) {
-		params[s.header.Sweep[i].Key] = s.header.Sweep[i].Values[choice]
-	}
-	return params
-}
-
 // resolve reads the file afresh for one combination, so runs share no plugin.
 func (s *Study) resolve(combination int) (*scenario, *settings.Document) {
 	var overrides []settings.Override
 	for i, choice := range s.choices(combination) {
 		if s.values[i] != nil {
-			overrides = append(overrides, settings.Override{Key: dotted(s.header.Sweep[i].Key), Value: s.values[i][choice]})
+			overrides = append(overrides, settings.Override{Key: s.keys[i], Value: s.values[i][choice]})
 		}
 	}
 	// A plugin's name must come before its settings, which it would reset.

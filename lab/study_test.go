@@ -20,6 +20,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 	hundred := strings.ReplaceAll(strings.Trim(fmt.Sprint(count(100)), "[]"), " ", ",")
 	for file, want := range map[string]string{
 		"":                            "duration: is required",
+		head + "format: 2\nnodes: 3":  ":4: format: the file is in format 2",
 		head + "warmup: 5s":           ":4: warmup: must be shorter",
 		head + "sample_interval: 1us": ":4: sample_interval: gives more than",
 		head + "sweep:\n- {key: path.los, values: [1%]}":                                        `:5: path.los: unknown key; did you mean`,
@@ -81,6 +82,15 @@ func TestSweepRunsEveryCombination(t *testing.T) {
 	narrowed := parse(t, swept, "path.rate=3Mbit")
 	between(t, "runs after --set", narrowed.Runs(), 4, 4)
 	between(t, "capacity after --set", run(t, narrowed, lab.RunOptions{}).Runs[0].Path.Capacity, 3e6, 3e6)
+}
+
+func TestFlowsAnswerToTheirDefaultNames(t *testing.T) {
+	const file = "duration: 1s\npath: {rate: 1Mbit, rtt: 20ms}\nflows: [{}, {}]\nsweep: [{key: flows.flow1.tcp.congestion, values: [newreno, cubic]}]"
+	flows := one(t, file, "flows.flow0.size=1kB").Flows
+	if flows[0].Bytes != 1000 || flows[1].Name != "flow1" || flows[1].Congestion != "newreno" {
+		t.Errorf("got %+v", flows)
+	}
+	between(t, "runs after --set", parse(t, file, "flows.flow1.tcp.congestion=cubic").Runs(), 1, 1)
 }
 
 func TestInterruptionStopsALongRun(t *testing.T) {

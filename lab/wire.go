@@ -117,12 +117,9 @@ func markCongested(ipHeader []byte) {
 	const checksumAt = 10
 	ipHeader[1] |= ecnBits
 	clear(ipHeader[checksumAt : checksumAt+2])
-	var sum uint32
-	for i := 0; i < len(ipHeader); i += 2 {
-		sum += uint32(binary.BigEndian.Uint16(ipHeader[i:]))
-	}
-	sum = sum>>16 + sum&0xffff
-	binary.BigEndian.PutUint16(ipHeader[checksumAt:], ^uint16(sum+sum>>16))
+	var sum segment.Checksum
+	sum.Add(ipHeader)
+	binary.BigEndian.PutUint16(ipHeader[checksumAt:], sum.Final())
 }
 
 func (s *simulation) deliver(p *packet) {

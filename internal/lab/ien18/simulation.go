@@ -100,6 +100,6 @@ func simulate(ctx context.Context, sc *scenario, windowing string) (Run, error) 
 	sender, receiver := w.TCPs[0].Stats(), w.TCPs[1].Stats()
 	return Run{
 		Windowing: windowing, Letters: users.read, DataPackets: sender.DataSent, AllPackets: sender.Sent + receiver.Sent,
-		PacketsPerLetter: float64(sender.DataSent) / float64(users.read), Fragments: receiver.Fragments, Seconds: w.Now.Seconds(),
+		PacketsPerLetter: float64(sender.DataSent) / float64(users.read), Fragments: receiver.Fragments, Completion: float64(w.Now) / 1e9,
 	}, nil
 }

@@ -4,21 +4,28 @@ package ien18
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"text/tabwriter"
 	"time"
 
 	"github.com/stackhost/stackhost/internal/ien18/packet"
+	"github.com/stackhost/stackhost/internal/lab/stored"
 	"github.com/stackhost/stackhost/internal/settings"
+)
+
+// The versions of ien18.json and of the grammar of scenarios.
+const (
+	Format         = 1
+	scenarioFormat = 1
 )
 
 // scenario is the grammar of a file. Its defaults are the memo's worst case.
 type scenario struct {
-	Name string `setting:"name"`
-	Seed uint64 `setting:"seed" default:"1"`
-	TCP  struct {
+	Format int    `setting:"format" default:"1" min:"1" max:"1"`
+	Name   string `setting:"name"`
+	Seed   uint64 `setting:"seed" default:"1"`
+	TCP    struct {
 		Letters    int             `setting:"letters" default:"100" min:"1" max:"1000000"`
 		LetterSize int             `setting:"letter_size" default:"1" min:"1" max:"67108864"`
 		BufferSize int             `setting:"buffer_size" default:"10" min:"1" max:"65535"`
@@ -49,6 +56,9 @@ func IsScenario(path string, text []byte) bool {
 // Parse reads the text of the file at path, under entries like "path.loss=1%".
 // Its error lists every mistake.
 func Parse(path string, text []byte, set []string) (*Study, error) {
+	if err := stored.CheckScenario(path, text, scenarioFormat); err != nil {
+		return nil, err
+	}
 	s := new(Study)
 	d := settings.Decode(path, text, settings.Options{Set: set}, &s.scenario)
 	if t := &s.scenario.TCP; int64(t.Buffers)*int64(t.BufferSize) > 65535 {
@@ -77,40 +87,39 @@ type Run struct {
 	PacketsPerLetter float64 `json:"packets_per_letter"`
 	// Fragments is how many reached the receiver.
 	Fragments uint64 `json:"fragments"`
-	// Seconds is when the last letter had been read.
-	Seconds float64 `json:"seconds"`
+	// Completion is when the last letter had been read, in seconds.
+	Completion float64 `json:"completion_s"`
 }
 
-// Results is the old windowing's run, then the fix's.
-type Results []Run
+// Results is the content of ien18.json.
+type Results struct {
+	Format int    `json:"format"`
+	Title  string `json:"title,omitempty"`
+	Seed   uint64 `json:"seed"`
+	// Runs is the old windowing's, then the fix's.
+	Runs []Run `json:"runs"`
+}
 
 // Run simulates both windowings. It fails unless every letter arrives intact.
-func (s *Study) Run(ctx context.Context) (Results, error) {
-	var results Results
+func (s *Study) Run(ctx context.Context) (*Results, error) {
+	results := &Results{Format: Format, Title: s.scenario.Name, Seed: s.scenario.Seed}
 	for _, windowing := range []string{"old", "fixed"} {
 		r, err := simulate(ctx, &s.scenario, windowing)
 		if err != nil {
 			return nil, fmt.Errorf("with the %s windowing: %w", windowing, err)
 		}
-		results = append(results, r)
+		results.Runs = append(results.Runs, r)
 	}
 	return results, nil
 }
 
 // WriteTable writes a row for each run.
-func (r Results) WriteTable(w io.Writer) error {
+func (r *Results) WriteTable(w io.Writer) error {
 	t := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(t, "windowing\tletters\tdata packets\tpackets per letter\tall packets, both ways\tfragments\ttime")
-	for _, run := range r {
+	for _, run := range r.Runs {
 		fmt.Fprintf(t, "%s\t%d\t%d\t%.2f\t%d\t%d\t%.2fs\n",
-			run.Windowing, run.Letters, run.DataPackets, run.PacketsPerLetter, run.AllPackets, run.Fragments, run.Seconds)
+			run.Windowing, run.Letters, run.DataPackets, run.PacketsPerLetter, run.AllPackets, run.Fragments, run.Completion)
 	}
 	return t.Flush()
-}
-
-// WriteJSON writes the runs as a list.
-func (r Results) WriteJSON(w io.Writer) error {
-	e := json.NewEncoder(w)
-	e.SetIndent("", "  ")
-	return e.Encode(r)
 }

@@ -3,9 +3,11 @@ package ien18_test
 import (
 	"context"
 	"fmt"
+	"os"
 	"testing"
 
 	"github.com/stackhost/stackhost/internal/lab/ien18"
+	"github.com/stackhost/stackhost/internal/lab/stored"
 	_ "github.com/stackhost/stackhost/plugins/isn/clock"
 	_ "github.com/stackhost/stackhost/plugins/rto/rfc6298"
 )
@@ -13,7 +15,7 @@ import (
 func Example() {
 	study, _ := ien18.Parse("", []byte("ien18: {letter_size: 1, buffer_size: 10}"), nil)
 	results, _ := study.Run(context.Background())
-	for _, run := range results {
+	for _, run := range results.Runs {
 		fmt.Printf("%s: %.0f packets a letter\n", run.Windowing, run.PacketsPerLetter)
 	}
 	// Output:
@@ -28,15 +30,33 @@ path: {gateways: [200, 330], loss: 2%, reorder: 5%}`), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if results, err := study.Run(t.Context()); err != nil || results[1].Fragments < 2000 {
+	if results, err := study.Run(t.Context()); err != nil || results.Runs[1].Fragments < 2000 {
 		t.Errorf("%+v, %v", results, err)
 	}
 }
 
 func TestMistakesAreRefused(t *testing.T) {
-	for _, text := range []string{"ien18: {buffers: 7000}", "path: {gateways: [34]}", "ien18: {rto: none}", "flows: []"} {
+	for _, text := range []string{"ien18: {buffers: 7000}", "path: {gateways: [34]}", "ien18: {rto: none}", "flows: []", "format: 2"} {
 		if _, err := ien18.Parse("", []byte(text), nil); err == nil {
 			t.Errorf("%s passes", text)
 		}
+	}
+}
+
+// The samples stay as their release wrote them. A new format gets new ones.
+func TestFormat1StillOpens(t *testing.T) {
+	text, err := os.ReadFile("testdata/format1.yaml")
+	if err == nil {
+		_, err = ien18.Parse("format1.yaml", text, nil)
+	}
+	if err != nil {
+		t.Error(err)
+	}
+	var r ien18.Results
+	if err := stored.Read("testdata/format1.json", ien18.Format, &r); err != nil {
+		t.Fatal(err)
+	}
+	if r.Title != "Every key" || r.Seed != 7 || len(r.Runs) != 2 || r.Runs[1].Letters != 20 || r.Runs[1].Completion <= 0 {
+		t.Errorf("got %+v", r)
 	}
 }

@@ -15,7 +15,7 @@ type Clock struct {
 	// Correlation is between the waits and the steps.
 	Correlation float64 `json:"correlation"`
 	// Hertz is how fast the clock ticks, if Follows. The RFC's gives 250,000.
-	Hertz float64 `json:"hertz"`
+	Hertz float64 `json:"frequency_hz"`
 }
 
 func measureClock(s samples) Clock {

@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/stackhost/stackhost/core"
@@ -42,9 +43,13 @@ func (o Options) Validate() error {
 // Factory makes a generator. Each experiment calls it for a fresh one.
 type Factory func() (core.ISN, error)
 
+// Format is the version of isn.json.
+const Format = 1
+
 // Results is a study. The same options give the same results, but for the cost
 // of a call, which is in real time.
 type Results struct {
+	Format     int         `json:"format"`
 	Samples    int         `json:"samples"`
 	Seed       uint64      `json:"seed"`
 	Rate       int64       `json:"rate_bps"`
@@ -68,8 +73,8 @@ type Generator struct {
 	// space that the old one used, and Overlaps the same at other rates.
 	Overlap  float64   `json:"overlap"`
 	Overlaps []Overlap `json:"overlap_by_rate"`
-	// CallNanos is the real time that one call takes.
-	CallNanos float64 `json:"call_ns"`
+	// Call is the real time that one call takes, in seconds.
+	Call float64 `json:"call_s"`
 
 	strangers, repeated samples // for the plots
 }
@@ -83,7 +88,7 @@ func Study(o Options, factories ...Factory) (*Results, error) {
 		return nil, err
 	}
 	o.Samples, o.Rate, o.Lifetime = cmp.Or(o.Samples, 10_000), cmp.Or(o.Rate, 100e6), cmp.Or(o.Lifetime, time.Second)
-	r := &Results{Samples: o.Samples, Seed: o.Seed, Rate: o.Rate, Lifetime: o.Lifetime.Seconds()}
+	r := &Results{Format: Format, Samples: o.Samples, Seed: o.Seed, Rate: o.Rate, Lifetime: o.Lifetime.Seconds()}
 	for _, factory := range factories {
 		g, err := measure(o, factory)
 		if err != nil {
@@ -108,7 +113,7 @@ func measure(o Options, factory Factory) (Generator, error) {
 		Name: s.name, Keyed: differ(hosts, twin), Clock: measureClock(repeated),
 		Overlap: overlap(reborn, o.Rate, o.Lifetime), Overlaps: overlaps(reborn, o.Lifetime),
 		Predictions: append(predict("another host", hosts), predict("another port", ports)...),
-		CallNanos:   float64(s.fastest) / float64(o.Samples),
+		Call:        math.Round(10*float64(s.fastest)/float64(o.Samples)) / 1e10,
 		strangers:   hosts, repeated: repeated,
 	}
 	g.Best = g.Predictions[0]

@@ -12,6 +12,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
+	"github.com/stackhost/stackhost/internal/lab/stored"
 	"github.com/stackhost/stackhost/plugins"
 
 	_ "github.com/stackhost/stackhost/plugins/isn/bsd"
@@ -148,8 +149,8 @@ func TestOutputRepeatsAndNamesStayText(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		r.Generators[0].CallNanos, r.Generators[1].CallNanos = 0, 0
-		if err := r.WriteJSON(&outputs[i]); err != nil {
+		r.Generators[0].Call, r.Generators[1].Call = 0, 0
+		if err := stored.Encode(&outputs[i], r); err != nil {
 			t.Fatal(err)
 		}
 		if err := r.WriteHTML(&outputs[i]); err != nil {
@@ -160,5 +161,16 @@ func TestOutputRepeatsAndNamesStayText(t *testing.T) {
 		t.Error("two studies differ")
 	} else if strings.Contains(text, "<homemade>") || !strings.Contains(text, "&lt;homemade&gt;: phase space") {
 		t.Error("the name is not shown as text")
+	}
+}
+
+// The sample stays as its release wrote it. A new format gets a new one.
+func TestFormat1StillOpens(t *testing.T) {
+	var r Results
+	if err := stored.Read("testdata/format1.json", Format, &r); err != nil {
+		t.Fatal(err)
+	}
+	if g := r.Generators[0]; r.Rate != 100e6 || r.Lifetime != 1 || !g.Predictable || g.Clock.Hertz != 250_000 || g.Call <= 0 || g.Call > 1e-4 {
+		t.Errorf("got %+v", r)
 	}
 }

@@ -1,7 +1,6 @@
 package isn
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"math"
@@ -13,13 +12,6 @@ import (
 	"github.com/stackhost/stackhost/internal/plot"
 	"github.com/stackhost/stackhost/internal/unit"
 )
-
-// WriteJSON writes all figures.
-func (r *Results) WriteJSON(w io.Writer) error {
-	e := json.NewEncoder(w)
-	e.SetIndent("", "  ")
-	return e.Encode(r)
-}
 
 // WriteTable writes a line for each generator, and what the columns mean.
 func (r *Results) WriteTable(w io.Writer) error {
@@ -49,7 +41,7 @@ func (r *Results) summary() plot.Table {
 		}
 		t.Rows = append(t.Rows, []string{
 			g.Name, g.verdict(), method, fmt.Sprintf("%.1f", g.Best.Bits), percent(g.Best.Exact), percent(g.Best.InWindow),
-			clock, percent(g.Overlap), fmt.Sprintf("%.0f ns", g.CallNanos),
+			clock, percent(g.Overlap), fmt.Sprintf("%.0f ns", g.Call*1e9),
 		})
 	}
 	return t

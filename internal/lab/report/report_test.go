@@ -101,6 +101,13 @@ func TestReportHasEveryPart(t *testing.T) {
 	}
 }
 
+func TestGaugesTakeTheirUnitFromTheirName(t *testing.T) {
+	series := noise(rand.New(rand.NewPCG(1, 2)), lab.ColumnGauge+"bw_bytes_per_second")
+	if q := gauges([]*lab.FlowResult{{Series: series}})[0]; q.label != "bw" || q.unit != "Mbit/s" || q.factor != 8e-6 {
+		t.Errorf("got %+v", q)
+	}
+}
+
 func TestNamesStayText(t *testing.T) {
 	const name = `"><img src=x>`
 	_, text := read(t, invent(name, 2, 2, lab.Axis{Key: name, Values: []string{name + "a", name + "b"}}))
