@@ -12,7 +12,7 @@ import (
 )
 
 const referencePreface = "Every key of a configuration file and of the built-in plugins. [configuration.md](configuration.md) explains\n" +
-	"the formats and how values are written. `make generate` writes this page from the settings types: edit their tags."
+	"the formats and how values are written. `make generate-settings` writes this page from the settings types: edit their tags."
 
 func schemaCommand() *cobra.Command {
 	var scenario, markdown bool

@@ -20,7 +20,7 @@ func init() {
 
 const defaultMTU = 1500
 
-// Settings describes a link.
+// Settings describes a link. A zero field means its default.
 type Settings struct {
 	FD  *int `setting:"fd,required" min:"0" max:"2147483647" help:"number of the descriptor; 3 is the first after standard error"`
 	MTU int  `setting:"mtu" min:"0" max:"65535" help:"largest IP packet in bytes, from 68; 0 means that of a TUN device in this network namespace, or else 1500"`
@@ -48,16 +48,16 @@ func Open(s Settings) (drivers.Driver, error) {
 }
 
 // FromFile is [Open] for a descriptor that the program holds. It works on a copy,
-// so the caller still closes f. An mtu of 0 means the default.
-func FromFile(f *os.File, mtu int) (d drivers.Driver, err error) {
-	if err := (Settings{MTU: mtu}).Validate(); err != nil {
+// so the caller still closes f. It does not use s.FD.
+func FromFile(f *os.File, s Settings) (d drivers.Driver, err error) {
+	if err := s.Validate(); err != nil {
 		return nil, err
 	}
 	raw, err := f.SyscallConn()
 	if err != nil {
 		return nil, err
 	}
-	if err := raw.Control(func(fd uintptr) { d, err = adopt(int(fd), mtu) }); err != nil {
+	if err := raw.Control(func(fd uintptr) { d, err = adopt(int(fd), s.MTU) }); err != nil {
 		return nil, err
 	}
 	return d, err

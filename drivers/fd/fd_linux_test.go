@@ -70,7 +70,7 @@ func TestContractOnTUN(t *testing.T) {
 			defer file.Close()
 			echo := must(drivertest.ListenEcho())
 			t.Cleanup(func() { echo.Close() })
-			d := must(fd.FromFile(file, 0))
+			d := must(fd.FromFile(file, fd.Settings{}))
 			if info := d.Info(); info.MTU != 1400 || info.SegmentOffload != offload {
 				t.Errorf("Info = %+v", info)
 			}

@@ -11,8 +11,6 @@
 package packet
 
 import (
-	"errors"
-
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/internal/tundev"
 	"github.com/stackhost/stackhost/plugins"
@@ -25,9 +23,9 @@ func init() {
 	}, Open)
 }
 
-// Settings describes the link. A zero field means its default.
+// Settings describes a link. A zero field means its default.
 type Settings struct {
-	Interface string `setting:"interface" help:"existing Ethernet interface to join, like veth0; required"`
+	Interface string `setting:"interface,required" help:"existing Ethernet interface to join, like veth0"`
 	NoOffload bool   `setting:"offload,invert" help:"exchange TCP packets of up to 64 KiB whole, without checksums"`
 	MAC       string `setting:"mac" help:"the stack's Ethernet address, like 02:00:00:00:00:01; by default made from the interface's, so a second stack there needs one"`
 }
@@ -37,12 +35,7 @@ func (s Settings) config() tundev.Config {
 }
 
 // Validate finds the mistakes that show without touching an interface.
-func (s Settings) Validate() error {
-	if s.Interface == "" {
-		return errors.New("interface is required: name an existing one, like veth0")
-	}
-	return s.config().Validate()
-}
+func (s Settings) Validate() error { return s.config().Validate() }
 
 // Open joins the interface. On systems other than Linux it fails with
 // [errors.ErrUnsupported].

@@ -11,8 +11,8 @@ import (
 	"net"
 	"net/netip"
 	"strconv"
-	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/internal/outbox"
@@ -31,6 +31,9 @@ type Settings struct {
 	Listen string `setting:"listen,required" help:"the host's address and port for this end, like 192.0.2.1:7000 or :7000"`
 	Peer   string `setting:"peer" help:"address or name, and port, of the other end; without it, whoever sends first"`
 	MTU    int    `setting:"mtu" default:"1452" min:"68" max:"65507" help:"largest packet in bytes, the same at both ends; the default fits a path of 1500"`
+
+	// PeerTimeout is negative for never.
+	PeerTimeout time.Duration `setting:"peer_timeout,never" default:"never" min:"1ms" max:"24h" help:"without peer, the silence after which the next sender, whoever it is, takes over the link"`
 }
 
 // Validate finds the mistakes that show without the network.
@@ -48,6 +51,8 @@ func (s Settings) Validate() error {
 		return fmt.Errorf(`peer: %q is not one host and a port like "192.0.2.2:7000"`, s.Peer)
 	case s.Peer == s.Listen:
 		return errors.New("peer: is the same as listen; name the other end")
+	case s.PeerTimeout > 0:
+		return errors.New("peer_timeout: is only for a link without peer")
 	}
 	return nil
 }
@@ -71,13 +76,13 @@ func Open(s Settings) (drivers.Driver, error) {
 	if err != nil {
 		return nil, fmt.Errorf("listen: %w", err)
 	}
-	l := new(link)
+	l := &link{peer: peer{timeout: s.PeerTimeout}}
 	if s.Peer != "" {
 		remote, err := net.ResolveUDPAddr(reachableFrom(local.IP), s.Peer)
 		if err != nil {
 			return nil, fmt.Errorf("peer %s cannot be reached from %s: %w", s.Peer, s.Listen, err)
 		}
-		l.peer.Store(new(remote.AddrPort()))
+		l.peer.address.Store(new(remote.AddrPort()))
 	}
 	// The socket stays unconnected, so the ICMP errors of an absent peer pass it by.
 	if l.conn, err = net.ListenUDP("udp", local); err != nil {
@@ -104,7 +109,7 @@ type link struct {
 	*outbox.Outbox
 	conn     *net.UDPConn
 	receiver *receiver
-	peer     atomic.Pointer[netip.AddrPort] // nil until known
+	peer     peer
 }
 
 // datagram lasts until the next is received.
@@ -116,8 +121,8 @@ type datagram struct {
 func (l *link) LocalAddr() net.Addr { return l.conn.LocalAddr() }
 
 func (l *link) send(packet []byte) {
-	if peer := l.peer.Load(); peer != nil {
-		_, _ = l.conn.WriteToUDPAddrPort(packet, netip.AddrPortFrom(peer.Addr().Unmap(), peer.Port()))
+	if to := l.peer.address.Load(); to != nil {
+		_, _ = l.conn.WriteToUDPAddrPort(packet, netip.AddrPortFrom(to.Addr().Unmap(), to.Port()))
 	}
 }
 
@@ -129,23 +134,13 @@ func (l *link) Read(batch []drivers.Packet) (int, error) {
 		if _, passing := errors.AsType[syscall.Errno](err); err != nil && !passing {
 			return 0, err
 		}
+		now := time.Now()
 		for _, d := range datagrams {
-			if len(d.data) > 0 && len(d.data) <= l.Info().MTU && l.admit(d.from) {
+			if len(d.data) > 0 && len(d.data) <= l.Info().MTU && l.peer.admit(now, d.from) {
 				batch[n] = drivers.Packet{Data: append(batch[n].Data[:0], d.data...)}
 				n++
 			}
 		}
 	}
 	return n, nil
-}
-
-// admit makes from the peer if there is none, and reports whether it is the peer.
-func (l *link) admit(from netip.AddrPort) bool {
-	peer := l.peer.Load()
-	if peer == nil {
-		l.peer.Store(new(from))
-		return true
-	}
-	// A zone can be spelt as a name or as a number.
-	return from.Port() == peer.Port() && from.Addr().As16() == peer.Addr().As16()
 }

@@ -4,6 +4,7 @@ import (
 	"net"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/udp"
@@ -20,9 +21,10 @@ func socket(t *testing.T, address string) net.PacketConn {
 	return c
 }
 
-func open(t *testing.T, peer string) (drivers.Driver, net.Addr) {
+func open(t *testing.T, s udp.Settings) (drivers.Driver, net.Addr) {
 	t.Helper()
-	d, err := udp.Open(udp.Settings{Listen: "127.0.0.1:0", Peer: peer})
+	s.Listen = "127.0.0.1:0"
+	d, err := udp.Open(s)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -57,14 +59,14 @@ func TestContract(t *testing.T) {
 				_, _ = far.WriteTo(b[:n], from)
 			}
 		}()
-		d, _ := open(t, far.LocalAddr().String())
+		d, _ := open(t, udp.Settings{Peer: far.LocalAddr().String()})
 		return d
 	})
 }
 
 func TestTakesOnlyThePeersWholeDatagrams(t *testing.T) {
 	peer, stranger := socket(t, "127.0.0.1:0"), socket(t, "127.0.0.1:0")
-	d, at := open(t, peer.LocalAddr().String())
+	d, at := open(t, udp.Settings{Peer: peer.LocalAddr().String()})
 	send(t, stranger, at, "stranger")
 	send(t, peer, at, "")
 	send(t, peer, at, strings.Repeat("x", d.Info().MTU+1))
@@ -74,7 +76,7 @@ func TestTakesOnlyThePeersWholeDatagrams(t *testing.T) {
 
 func TestFirstSenderStaysThePeerThroughARestart(t *testing.T) {
 	peer, stranger := socket(t, "127.0.0.1:0"), socket(t, "127.0.0.1:0")
-	d, at := open(t, "")
+	d, at := open(t, udp.Settings{})
 	send(t, peer, at, "first")
 	expect(t, d, "first")
 
@@ -95,6 +97,23 @@ func TestFirstSenderStaysThePeerThroughARestart(t *testing.T) {
 	}
 }
 
+func TestAClientComesBackFromAnotherPortAfterPeerTimeout(t *testing.T) {
+	before, after := socket(t, "127.0.0.1:0"), socket(t, "127.0.0.1:0")
+	d, at := open(t, udp.Settings{PeerTimeout: time.Millisecond})
+	send(t, before, at, "first")
+	expect(t, d, "first")
+	time.Sleep(2 * time.Millisecond) // a socket cannot run in virtual time
+	send(t, after, at, "again")
+	expect(t, d, "again")
+
+	drivertest.Write(t, d, drivers.Packet{Data: []byte("welcome")})
+	b := make([]byte, 100)
+	_ = after.SetReadDeadline(time.Now().Add(10 * time.Second))
+	if n, _, err := after.ReadFrom(b); err != nil || string(b[:n]) != "welcome" {
+		t.Errorf("the new peer read %q, %v", b[:n], err)
+	}
+}
+
 func TestMistakes(t *testing.T) {
 	for s, want := range map[udp.Settings]string{
 		{}:                                       "listen: is required",
@@ -103,6 +122,8 @@ func TestMistakes(t *testing.T) {
 		{Listen: "127.0.0.1:0", Peer: "[::1]:9"}: "cannot be reached from",
 		{Listen: "[::1]:9", Peer: "[::1]:9"}:     "same as listen",
 		{Listen: "127.0.0.1:0", MTU: 65535}:      "mtu",
+
+		{Listen: "127.0.0.1:0", Peer: "127.0.0.1:9", PeerTimeout: time.Second}: "only for a link without peer",
 	} {
 		if _, err := udp.Open(s); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v: %v; want %q", s, err, want)
