@@ -7,13 +7,9 @@
 package config
 
 import (
-	"net/netip"
 	"time"
 
-	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/drivers/impair"
 	"github.com/stackhost/stackhost/internal/settings"
-	"github.com/stackhost/stackhost/plugins"
 )
 
 // Config is a whole file, with every default filled in.
@@ -28,8 +24,8 @@ type Config struct {
 	// QuietTime is how long the stack stays silent after it starts (RFC 9293 §3.4.3).
 	QuietTime    time.Duration `setting:"quiet_time" default:"0s" max:"1h" help:"silence after start (RFC 9293 §3.4.3)"`
 	Services     []Service     `setting:"services" help:"servers on the stack, and proxies between it and the host"`
-	Admin        Admin         `setting:"admin" help:"Where a running stack can be looked into."`
-	DrainTimeout time.Duration `setting:"drain_timeout" default:"5s" max:"24h" help:"How long connections may carry on after SIGTERM."`
+	Admin        Admin         `setting:"admin" help:"where a running stack can be looked into"`
+	DrainTimeout time.Duration `setting:"drain_timeout" default:"5s" max:"24h" help:"how long connections may carry on after SIGTERM"`
 	Log          Log           `setting:"log" help:"what is logged, and how"`
 
 	// Warnings says what is allowed but unwise. A program logs each at start.
@@ -49,30 +45,6 @@ type Plugin = settings.Plugin
 // User and OnFailure, and the Dir to run it in.
 type Executable = settings.Executable
 
-// Link is a network interface of the stack.
-type Link struct {
-	Name      string         `setting:"name,label,required" help:"unique among the links"`
-	Addresses []netip.Prefix `setting:"addresses" help:"the stack's addresses, each with its prefix length. Their networks need no route"`
-	// MTU is 0 if the driver chooses. Otherwise it is in Driver's settings too.
-	MTU    int    `setting:"mtu" min:"68" max:"65535" help:"1,280 or more for IPv6. It becomes the driver's mtu; without it the driver chooses"`
-	Driver Plugin `setting:"driver,required" plugin:"driver" pass:"mtu" help:"what carries the link's packets"`
-	// Impair is nil if the file has no such section.
-	Impair  *impair.Settings `setting:"impair" help:"a bad network between the stack and the driver, for each direction"`
-	Capture string           `setting:"capture,path" help:"a pcapng file for the packets that the stack sends and receives"`
-}
-
-// Open opens the link's driver, without its wrappers. The caller must close it.
-func (l Link) Open() (drivers.Driver, error) { return settings.New(plugins.Driver, l.Driver) }
-
-// Route sends what is for To out of a link, to the router Via if that is set.
-type Route struct {
-	To  netip.Prefix `setting:"to,label,required" help:"a network, such as 0.0.0.0/0"`
-	Via netip.Addr   `setting:"via" help:"the router"`
-	// Link is spelt as the link's Name is. A file may leave it out if Via is on a
-	// link's network or there is only one link.
-	Link string `setting:"link" help:"a link's name. Without it: the link on whose network via is, or the only link"`
-}
-
 // Limits bounds what peers can make the stack hold.
 type Limits struct {
 	Backlog  int `setting:"backlog" default:"4096" min:"1" max:"16777216" help:"connections waiting to be accepted by a listener"`
@@ -80,21 +52,6 @@ type Limits struct {
 	Orphans  int `setting:"orphans" default:"16384" min:"1" max:"16777216" help:"connections that the application has closed but that still have work to do"`
 	TimeWait int `setting:"time_wait" default:"65536" min:"1" max:"16777216" help:"connections in TIME-WAIT"`
 	Memory   int `setting:"memory" unit:"size" default:"1GiB" min:"64KiB" help:"all buffers together"`
-}
-
-// Service is a server on the stack, or a proxy between the stack and the host.
-type Service struct {
-	Type string `setting:"type,label,required" choices:"echo,discard,chargen,http,forward,socks5" help:"what the service does"`
-	// Listen is a literal address, which may be empty, and a port: ":80".
-	Listen string `setting:"listen,required" help:"an address and a port, like 10.88.0.2:80 or [fd88::2]:80. A bare :80 is every address of the stack, but only 127.0.0.1 of the host"`
-	// ListenOn is "stack" or "host". On the host, Listen always has an address.
-	ListenOn string `setting:"listen_on" choices:"stack,host" help:"where forward accepts; it dials on the other side. Without it: the stack, but the host for socks5"`
-	// To is the host and port that forward dials, on the side where it does not listen.
-	To string `setting:"to" help:"the address or name, and the port, that forward dials"`
-	// Root is the absolute name of the folder that http serves, if any.
-	Root string `setting:"root,path" help:"the folder that http serves. Without it: a status page and /bytes/N"`
-	// TCP is complete: the stack's section with the service's laid over it.
-	TCP TCP `setting:"tcp,inherit" help:"laid over the stack's section, key by key. A list, or a plugin with its name, replaces the stack's whole"`
 }
 
 // Log says what is logged, and how.

@@ -45,12 +45,13 @@ func Load(path string, o Options) (*Config, error) {
 // the working folder, and an empty text gives the defaults.
 func Parse(path string, text []byte, o Options) (*Config, error) {
 	c, d := decode(path, text, o)
+	// The checks also run on a file with other mistakes, whose failed values are
+	// zero. Errorf is silent about those.
 	c.checkLinks(d)
 	c.checkWrappers(d)
 	c.checkRoutes(d)
 	c.checkServices(d)
 	c.checkAdmin(d)
-	c.checkMetricsPort(d)
 	if err := d.Err(); err != nil {
 		return nil, err
 	}

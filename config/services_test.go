@@ -27,16 +27,18 @@ func TestProxiesListenOnLoopbackUnlessTold(t *testing.T) {
 func TestMistakesInProxies(t *testing.T) {
 	const socks = "{type: socks5, listen: ':1080'}"
 	for services, want := range map[string]string{
-		"{type: forward, listen: ':1'}":                            "services.0.to: is required",
-		"{type: forward, listen: ':1', to: 80}":                    "is not a host and a port",
-		"{type: forward, listen: ':1', to: '10.0.0.256:80'}":       "is not a host and a port",
-		"{type: forward, listen: ':1', to: 'a:0'}":                 "out of range",
-		"{type: echo, listen: ':1', to: 'a:1'}":                    "services.0.to: is only for",
-		"{type: echo, listen: ':1', listen_on: host}":              "services.0.listen_on",
-		"{type: socks5, listen: ':1', listen_on: stack}":           "services.0.listen_on",
-		socks + ", {type: socks5, listen: '0.0.0.0:1080'}":         "services.0 already listens",
-		socks + ", {type: socks5, listen: 'localhost:1080'}":       "services.0 already listens",
-		socks + "]\nadmin: {metrics: '127.0.0.1:1080'}\nroutes: [": "admin.metrics",
+		"{type: forward, listen: ':1'}":                                       "services.0.to: is required",
+		"{type: forward, listen: ':1', to: 80}":                               "is not a host and a port",
+		"{type: forward, listen: ':1', to: '10.0.0.256:80'}":                  "is not a host and a port",
+		"{type: forward, listen: ':1', to: 'a:0'}":                            "out of range",
+		"{type: echo, listen: ':1', to: 'a:1'}":                               "services.0.to: is only for",
+		"{type: echo, listen: ':1', listen_on: host}":                         "services.0.listen_on",
+		"{type: socks5, listen: ':1', listen_on: stack}":                      "services.0.listen_on",
+		socks + ", {type: socks5, listen: '0.0.0.0:1080'}":                    "services.0 already listens",
+		"{type: echo, listen: '0.0.0.0:7'}, {type: echo, listen: '[::]:7'}":   "services.0 already listens",
+		"{type: echo, listen: '127.0.0.1:7'}, {type: echo, listen: '[::]:7'}": "services.0 already listens",
+		socks + ", {type: socks5, listen: 'localhost:1080'}":                  "services.0 already listens",
+		socks + "]\nadmin: {metrics: '127.0.0.1:1080'}\nroutes: [":            "admin.metrics",
 	} {
 		if _, err := config.Parse("a.yaml", []byte("services: ["+services+"]"), config.Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", services, err, want)

@@ -1,0 +1,77 @@
+package config
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/stackhost/stackhost/internal/schema"
+	"github.com/stackhost/stackhost/internal/settings"
+)
+
+// Route sends what is for To out of a link, to the router Via if that is set.
+type Route struct {
+	To  netip.Prefix `setting:"to,label,required" help:"a network, such as 0.0.0.0/0"`
+	Via netip.Addr   `setting:"via" help:"the router"`
+	// Link is spelt as the link's Name is. A file may leave it out if Via is on a
+	// link's network or there is only one link.
+	Link string `setting:"link" help:"a link's name. Without it: the link on whose network via is, or the only link"`
+}
+
+func (c *Config) checkRoutes(d *settings.Document) {
+	var names []string
+	spelling := map[string]string{}
+	for _, l := range c.Links {
+		names, spelling[strings.ToLower(l.Name)] = append(names, l.Name), l.Name
+	}
+	_, nameless := spelling[""]
+	seen := map[Route]int{}
+	for i := range c.Routes {
+		if i == maxRoutes {
+			d.Errorf(fmt.Sprint("routes.", i), "is one more than the limit of %d routes", maxRoutes)
+			return
+		}
+		r, key := &c.Routes[i], fmt.Sprint("routes.", i)
+		if r.To.Addr().Is4In6() {
+			d.Errorf(key+".to", "write an IPv4 network in its own form, like 10.0.0.0/8")
+		}
+		switch {
+		case !r.Via.IsValid():
+		case !isHost(r.Via):
+			d.Errorf(key+".via", "%v cannot be the address of a router", r.Via)
+		case r.To.IsValid() && r.Via.Is4() != r.To.Addr().Is4():
+			d.Errorf(key+".via", "%v and %v are of different IP versions", r.Via, r.To)
+		}
+
+		switch name, known := spelling[strings.ToLower(r.Link)]; {
+		case r.Link == "":
+			if r.Link = c.linkTo(r.Via); r.Link == "" && !d.Failed("links") && !d.Failed(key) {
+				d.Errorf(key+".link", "is required, unless via is on the network of a link")
+			}
+		case known:
+			r.Link = name
+		case !nameless:
+			d.Errorf(key+".link", "unknown link %s%s", schema.Quote(r.Link), schema.Suggest(r.Link, names[:min(len(names), 100)]))
+		}
+
+		// Routes to one network out of several links serve each link's addresses.
+		way := Route{To: r.To.Masked(), Link: r.Link}
+		if first, twice := seen[way]; twice && r.Link != "" {
+			d.Errorf(key+".to", "routes.%d already leads to %v out of this link", first, way.To)
+		}
+		seen[way] = i
+	}
+}
+
+// maxRoutes keeps the search for each route's link short.
+const maxRoutes = 4096
+
+func (c *Config) linkTo(router netip.Addr) string {
+	for _, l := range c.Links {
+		if len(c.Links) == 1 || slices.ContainsFunc(l.Addresses, func(p netip.Prefix) bool { return p.Contains(router) }) {
+			return l.Name
+		}
+	}
+	return ""
+}
