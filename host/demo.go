@@ -85,7 +85,7 @@ func (d *demo) findAddresses() bool {
 // run falls back to a pipe only if it cannot have a device. A transfer that
 // fails over one is a failure.
 func (d *demo) run() error {
-	box, err := sandbox.New(sandbox.Options{})
+	box, err := sandbox.New(nil)
 	if err != nil {
 		return d.overPipe(err)
 	}

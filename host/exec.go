@@ -57,7 +57,7 @@ tun and tap links are made inside the namespace.`,
 
 // runInside runs command in a namespace that holds the devices of c.
 func runInside(c *config.Config, running *executables, command []string, log hclog.Logger) (sandbox.Exit, error) {
-	box, err := sandbox.New(sandbox.Options{Command: command})
+	box, err := sandbox.New(command)
 	if err != nil {
 		return sandbox.Exit{}, err
 	}

@@ -4,30 +4,12 @@ import (
 	"context"
 	"log/slog"
 	"net"
-	"net/netip"
 
 	"github.com/stackhost/stackhost/config"
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/host/internal/service"
 	"github.com/stackhost/stackhost/stack"
 )
-
-// listen opens a service's listener, on the stack or on the host.
-func listen(s *stack.Stack, entry config.Service, tcp *core.Config) (net.Listener, error) {
-	if entry.ListenOn != "host" {
-		l, err := stack.ListenConfig{TCP: tcp}.Listen(s, "tcp", entry.Listen)
-		if err != nil {
-			return nil, err
-		}
-		return l, nil
-	}
-	// With plain "tcp", 0.0.0.0 would open the port on IPv6 too.
-	network := "tcp4"
-	if a, err := netip.ParseAddrPort(entry.Listen); err == nil && a.Addr().Is6() {
-		network = "tcp6"
-	}
-	return net.Listen(network, entry.Listen)
-}
 
 // newProxy makes a forward or socks5 service, which dials on the side where it
 // does not listen. The host looks up names for both, as the stack has no UDP.

@@ -22,11 +22,14 @@ func runCommand() *cobra.Command {
 		Args:    from.needFile,
 		RunE: action(func(cmd *cobra.Command, _ []string) error {
 			defer from.running.close()
+			// A reload that is asked for while plugins start must not end the process.
+			hangUp := make(chan os.Signal, 1)
+			signal.Notify(hangUp, syscall.SIGHUP)
 			c, log, err := from.open(cmd)
 			if err != nil {
 				return err
 			}
-			if err = run(cmd, &from, c, log); err != nil && log.IsError() {
+			if err = run(cmd, &from, c, log, hangUp); err != nil && log.IsError() {
 				log.Error("failed", "error", err) // in the log's format, for what collects it
 				return &exitError{status: statusFailed}
 			}
@@ -38,11 +41,10 @@ func runCommand() *cobra.Command {
 	return cmd
 }
 
-func run(cmd *cobra.Command, from *source, c *config.Config, log hclog.Logger) error {
+func run(cmd *cobra.Command, from *source, c *config.Config, log hclog.Logger, hangUp <-chan os.Signal) error {
 	// Signals are caught before any device is changed, so that none is left so.
-	stop, hangUp := make(chan os.Signal, 2), make(chan os.Signal, 1)
+	stop := make(chan os.Signal, 2)
 	signal.Notify(stop, syscall.SIGINT, syscall.SIGTERM)
-	signal.Notify(hangUp, syscall.SIGHUP)
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // the log's reader may go
 
 	in, err := start(c, &from.running, config.Link.Open, log)

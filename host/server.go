@@ -94,11 +94,31 @@ func (s *server) place() place {
 }
 
 func (s *server) listen(on *stack.Stack) error {
-	l, err := listen(on, s.entry, &s.tcp)
+	var l listener
+	var err error
+	if s.onHost() {
+		l, err = listenOnHost(s.entry.Listen)
+	} else {
+		l, err = stack.ListenConfig{TCP: &s.tcp}.Listen(on, "tcp", s.entry.Listen)
+	}
 	if err == nil {
-		s.listener = l.(listener)
+		s.listener = l
 	}
 	return s.blame(err)
+}
+
+// listenOnHost keeps to the IP version of a literal address. With plain "tcp",
+// 0.0.0.0 or [::] would open the port on both.
+func listenOnHost(address string) (*net.TCPListener, error) {
+	at, err := netip.ParseAddrPort(address)
+	if err != nil {
+		return nil, err
+	}
+	network := "tcp4"
+	if at.Addr().Is6() {
+		network = "tcp6"
+	}
+	return net.ListenTCP(network, net.TCPAddrFromAddrPort(at))
 }
 
 func (s *server) accept() {

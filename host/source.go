@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stackhost/stackhost/config"
+	"github.com/stackhost/stackhost/internal/settings"
 	"github.com/stackhost/stackhost/plugins"
 )
 
@@ -17,6 +18,7 @@ import (
 type source struct {
 	file string
 	set  []string
+	text []byte       // of the last load
 	log  hclog.Logger // unless nil, used in place of a new one
 
 	// running is what loading has started, even if it failed. The command closes it.
@@ -59,25 +61,36 @@ func (s *source) load(cmd *cobra.Command) (c *config.Config, log hclog.Logger, e
 	options := config.Options{Set: s.set, Env: os.Environ()}
 	options.Start = func(e config.Executable, l config.Log) ([]plugins.Entry, error) { return s.running.start(e, logFor(l)) }
 	if s.file == "" {
-		c, err = config.Parse("", privateNetwork(), options)
+		s.text = privateNetwork()
 	} else {
-		c, err = config.Load(s.file, options)
+		s.text, err = settings.ReadFile(s.file)
+	}
+	if err == nil {
+		c, err = config.Parse(s.file, s.text, options)
+	}
+	if err == nil {
+		err = s.checkFolders(c)
 	}
 	if err != nil {
 		return nil, nil, &exitError{statusUsage, err.Error()}
 	}
-	// Loading looks at no folder, but a missing one should show before any device is made.
+	return c, logFor(c.Log), nil
+}
+
+// checkFolders shows a missing folder before any device is made. Parsing looks at none.
+func (s *source) checkFolders(c *config.Config) error {
+	var errs []error
 	for i, entry := range c.Services {
 		if entry.Root == "" {
 			continue
 		}
-		root, err := os.OpenRoot(entry.Root)
-		if err != nil {
-			return nil, nil, s.mistake(fmt.Sprintf("services.%d.root", i), err.Error())
+		if root, err := os.OpenRoot(entry.Root); err != nil {
+			errs = append(errs, s.mistake(fmt.Sprintf("services.%d.root", i), err.Error()))
+		} else {
+			root.Close()
 		}
-		root.Close()
 	}
-	return c, logFor(c.Log), nil
+	return errors.Join(errs...)
 }
 
 // mistake reports a setting that is valid in itself, but of no use here.
@@ -85,7 +98,9 @@ func (s *source) mistake(key, what string) error {
 	if s.file == "" {
 		return exitf(statusUsage, "%s: %s", key, what)
 	}
-	return &exitError{statusUsage, fmt.Sprintf("%s: %s: %s", s.file, key, what)}
+	// A Config knows no lines, so the text is read once more for them.
+	d := settings.Decode(s.file, s.text, settings.Options{Set: s.set, Env: os.Environ()}, new(config.Config))
+	return &exitError{statusUsage, d.MistakeAt(key, what).String()}
 }
 
 // open loads the settings, and logs their warnings.

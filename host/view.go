@@ -2,18 +2,13 @@ package host
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"os"
 	"slices"
 	"time"
 
-	"github.com/stackhost/stackhost/config"
 	"github.com/stackhost/stackhost/host/internal/admin"
-	"github.com/stackhost/stackhost/internal/settings"
-	"github.com/stackhost/stackhost/plugins"
 )
 
 // openViews opens what the admin section asks for.
@@ -28,11 +23,11 @@ func (in *instance) openViews() error {
 		log.Info("listening", "socket", path)
 	}
 	if address := in.config.Admin.Metrics; address != "" {
-		view, err := admin.ServeMetrics(address, in, asSlog(log))
+		l, err := listenOnHost(address)
 		if err != nil {
 			return fmt.Errorf("admin.metrics: %w", err)
 		}
-		in.views = append(in.views, view)
+		in.views = append(in.views, admin.ServeMetrics(l, in, asSlog(log)))
 		log.Info("listening", "metrics", "http://"+address+"/metrics")
 	}
 	return nil
@@ -61,7 +56,7 @@ func (in *instance) Status() admin.Status {
 		counts := n.Links[i]
 		link := admin.Link{
 			Name: l.Name, Driver: l.Driver.Name, Addresses: []string{}, WriteErrors: counts.WriteErrors,
-			PacketsIn: counts.PacketsIn, BytesIn: counts.BytesIn, PacketsOut: counts.PacketsOut, BytesOut: counts.BytesOut,
+			ReceivedPackets: counts.PacketsIn, ReceivedBytes: counts.BytesIn, SentPackets: counts.PacketsOut, SentBytes: counts.BytesOut,
 		}
 		for _, a := range l.Addresses {
 			link.Addresses = append(link.Addresses, a.String())
@@ -70,7 +65,7 @@ func (in *instance) Status() admin.Status {
 	}
 	for _, e := range in.config.Services {
 		s.Services = append(s.Services, admin.Service{
-			Type: e.Type, ListenOn: cmp.Or(e.ListenOn, "stack"), Listen: e.Listen, Congestion: e.TCP.Congestion.Name,
+			Type: e.Type, ListenOn: e.ListenOn, Listen: e.Listen, Congestion: e.TCP.Congestion.Name,
 		})
 	}
 	for _, p := range in.running.processes {
@@ -108,11 +103,11 @@ func (in *instance) Conns() []admin.Conn {
 			MSS: c.MSS, Window: c.Window, Threshold: c.Threshold, SendWindow: c.SendWindow, ReceiveWindow: c.ReceiveWindow,
 			InFlight: c.InFlight, Unsent: c.Unsent, Unacknowledged: c.Unacknowledged, Unread: c.Unread,
 			RTTSeconds: c.SmoothedRTT.Seconds(), MinRTTSeconds: c.MinRTT.Seconds(), RTOSeconds: c.Timeout.Seconds(),
-			BytesSent: c.BytesSent, BytesReceived: c.BytesReceived, Retransmits: c.Retransmits, Timeouts: c.Timeouts,
+			Acknowledged: c.BytesSent, Received: c.BytesReceived, Retransmits: c.Retransmits, Timeouts: c.Timeouts,
 			Gauges: map[string]float64{},
 		}
-		if finite(c.PacingRate) {
-			all[i].PacingRate = c.PacingRate
+		if bits := 8 * c.PacingRate; finite(bits) {
+			all[i].PacingRate = bits
 		}
 		for _, g := range c.Gauges {
 			if finite(g.Value) {
@@ -124,49 +119,3 @@ func (in *instance) Conns() []admin.Conn {
 }
 
 func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
-
-// SetCongestion hands a live connection to the algorithm of that name.
-func (in *instance) SetCongestion(id uint64, name string) error {
-	in.swapping.Lock()
-	defer in.swapping.Unlock()
-	plugin, err := in.congestion(name)
-	if err != nil {
-		return err
-	}
-	algorithm, err := settings.New(plugins.Congestion, plugin)
-	if err != nil {
-		return err
-	}
-	if err := in.stack.SetCongestion(id, algorithm); err != nil {
-		return err
-	}
-	for _, r := range in.retiring {
-		maps.DeleteFunc(r.uses, func(u use, _ bool) bool { return u.conn == id && u.kind == string(plugins.Congestion) })
-	}
-	in.log.Info("congestion control swapped", "connection", id, "congestion", name)
-	return nil
-}
-
-// congestion gives name the settings of the first tcp section that has it, or its defaults.
-func (in *instance) congestion(name string) (config.Plugin, error) {
-	sections := []config.TCP{in.config.TCP}
-	for _, e := range in.config.Services {
-		sections = append(sections, e.TCP)
-	}
-	for _, t := range sections {
-		if t.Congestion.Name == name {
-			return t.Congestion, nil
-		}
-	}
-	catalogue, err := in.running.catalogue()
-	if err != nil {
-		return config.Plugin{}, err
-	}
-	c, err := config.Parse("", fmt.Appendf(nil, "tcp: {congestion: {name: %q}}", name), config.Options{Plugins: &catalogue})
-	if wrong, ok := errors.AsType[*config.Error](err); ok { // its source and line are nothing that the user wrote
-		return config.Plugin{}, fmt.Errorf("%s: %s", wrong.Mistakes[0].Key, wrong.Mistakes[0].Message)
-	} else if err != nil {
-		return config.Plugin{}, err
-	}
-	return c.TCP.Congestion, nil
-}

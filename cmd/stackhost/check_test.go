@@ -44,6 +44,12 @@ func TestMistakesExitWith2AndNameFileLineAndCause(t *testing.T) {
 	}
 }
 
+func TestEachMissingFolderIsAMistakeAtItsLine(t *testing.T) {
+	file := writeFile(t, "stack.yaml", "services:\n- {type: http, listen: ':1', root: a}\n- {type: http, listen: ':2', root: b}\n")
+	contains(t, stackhost(t, 2, "check", "-c", file).stderr, file+":2: services.0.root: ", file+":3: services.1.root: ")
+	contains(t, stackhost(t, 2, "check", "-c", file, "--set", "services.0.root=absent").stderr, "--set: services.0.root: ")
+}
+
 func TestSetBeatsVariablesWhichBeatTheFile(t *testing.T) {
 	file := writeFile(t, "stack.yaml", "links: [{name: a, addresses: [10.0.0.1/24], driver: pipe}]\ntcp: {send_buffer: 11KiB}\n")
 	printed := func(variable string, args ...string) string {

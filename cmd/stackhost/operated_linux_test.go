@@ -87,8 +87,8 @@ type shownStatus struct {
 	State      string
 	Plugins    []shownPlugin
 	LastReload *struct {
-		OK    bool
-		Error string
+		Successful bool
+		Error      string
 	} `json:"last_reload"`
 }
 

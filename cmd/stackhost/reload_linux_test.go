@@ -30,10 +30,11 @@ func TestATransferSurvivesReloadsAndASwap(t *testing.T) {
 		"]\nlimits: {backlog: 5}": "limits.backlog",
 		"]\nlog: {format: json}":  "log.format",
 		"]\nlog: {leveel: debug}": "leveel",
+		", {type: echo, listen: '0.0.0.0:7'}, {type: echo, listen: '[::]:7'}]":            "already listens",
 		", {type: forward, listen_on: host, listen: '192.0.2.1:80', to: '10.77.0.1:80'}]": "192.0.2.1:80",
 	} {
 		o.reload(change+rest, "refused")
-		if r := o.status().LastReload; r.OK || !strings.Contains(r.Error, reason) {
+		if r := o.status().LastReload; r.Successful || !strings.Contains(r.Error, reason) {
 			t.Errorf("the last reload is %+v, want a refusal for %s", r, reason)
 		}
 		wantRefused(t, "10.77.0.2:8")
@@ -45,7 +46,7 @@ func TestATransferSurvivesReloadsAndASwap(t *testing.T) {
 	o.wantCongestion(echoing(t, "10.77.0.2:8"), "cubic")
 	o.swap(c, "newreno")
 	verify()
-	if !o.status().LastReload.OK {
+	if !o.status().LastReload.Successful {
 		t.Error("status still shows a refusal")
 	}
 	o.stop()
@@ -85,6 +86,25 @@ func TestReloadMovesAPortToAnOverlappingAddress(t *testing.T) {
 	o.reload(fmt.Sprintf(forwardFrom, "0.0.0.0:8080"), "reloaded")
 	echoing(t, "127.0.0.2:8080")
 	verify()
+	o.stop()
+}
+
+func TestSIGHUPWhileTheFileLoadsIsAReload(t *testing.T) {
+	o := newOperated(t)
+	if o == nil {
+		return
+	}
+	must(t, syscall.Mkfifo(o.file, 0o600))
+	o.background = begin(t, command(t, binary, "run", "-c", o.file))
+	slow, err := os.OpenFile(o.file, os.O_WRONLY, 0) // returns once stackhost has it open
+	must(t, err)
+	must(t, os.Remove(o.file))
+	o.write(echoOn7)
+	o.signal(syscall.SIGHUP)
+	_, err = slow.WriteString(operatedHead)
+	must(t, errors.Join(err, slow.Close()))
+	o.await("reloaded")
+	echoing(t, "10.77.0.2:7")
 	o.stop()
 }
 

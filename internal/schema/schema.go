@@ -4,7 +4,6 @@
 // Package plugins documents the tags that any struct may use. Those of whole
 // files, which package internal/settings reads, have these too:
 //
-//	setting:"key,label"    an HCL block's label gives this key, which also names an entry of a list
 //	setting:"key,inherit"  this section is laid over the top-level one of the same key
 //	plugin:"KIND"          a reference to a plugin, or a list of them
 //	pass:"KEY"             the neighbouring KEY is handed to the plugin as its own

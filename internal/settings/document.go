@@ -117,14 +117,23 @@ func (d *Document) Failed(key string) bool {
 // Errorf adds a mistake at the line of key, a dotted path with numbers for the
 // entries of lists. It does nothing if the key has [Document.Failed] already.
 func (d *Document) Errorf(key, format string, args ...any) {
-	if d.Failed(key) {
-		return
+	if !d.Failed(key) {
+		d.report(d.place(key), key, format, args...)
 	}
-	near := key
-	for near != "" && d.places[near] == (position{}) {
-		near = parent(near)
+}
+
+// MistakeAt returns a mistake at the line of key, without adding it.
+func (d *Document) MistakeAt(key, message string) Mistake {
+	at := d.place(key)
+	return Mistake{at.source, at.line, key, printable(message)}
+}
+
+// place returns where key was written, or else the nearest section around it.
+func (d *Document) place(key string) position {
+	for key != "" && d.places[key] == (position{}) {
+		key = parent(key)
 	}
-	d.report(cmp.Or(d.places[near], d.line(1, 0)), key, format, args...)
+	return cmp.Or(d.places[key], d.line(1, 0))
 }
 
 // Warn adds a warning, unless it has been given already.

@@ -1,7 +1,8 @@
 // Package admin is the view inside a running stackhost: what it tells, the Unix
 // socket that it tells it on, and the same as tables and as Prometheus metrics.
 //
-// Scripts read the JSON of these types, so a name or a unit never changes.
+// Scripts read the JSON of these types, so a name or a unit never changes. A name
+// ends in its unit, spelt as in the lab's results: _s, _bps or _bytes.
 package admin
 
 import "time"
@@ -18,7 +19,7 @@ type Status struct {
 	Version       string  `json:"version"`
 	PID           int     `json:"pid"`
 	State         string  `json:"state"` // running or draining
-	UptimeSeconds float64 `json:"uptime_seconds"`
+	UptimeSeconds float64 `json:"uptime_s"`
 
 	Links    []Link    `json:"links"`
 	Services []Service `json:"services"`
@@ -35,14 +36,14 @@ type Status struct {
 
 // Link is one of the file's links, with the IP packets that crossed it.
 type Link struct {
-	Name        string   `json:"name"`
-	Driver      string   `json:"driver"`
-	Addresses   []string `json:"addresses"`
-	PacketsIn   uint64   `json:"packets_in"`
-	BytesIn     uint64   `json:"bytes_in"`
-	PacketsOut  uint64   `json:"packets_out"`
-	BytesOut    uint64   `json:"bytes_out"`
-	WriteErrors uint64   `json:"write_errors"`
+	Name            string   `json:"name"`
+	Driver          string   `json:"driver"`
+	Addresses       []string `json:"addresses"`
+	ReceivedPackets uint64   `json:"received_packets"`
+	ReceivedBytes   uint64   `json:"received_bytes"`
+	SentPackets     uint64   `json:"sent_packets"`
+	SentBytes       uint64   `json:"sent_bytes"`
+	WriteErrors     uint64   `json:"write_errors"`
 }
 
 // Service is one of the file's services.
@@ -90,9 +91,9 @@ type Counters struct {
 
 // Reload is the outcome of a SIGHUP.
 type Reload struct {
-	Time  time.Time `json:"time"`
-	OK    bool      `json:"ok"`
-	Error string    `json:"error"`
+	Time       time.Time `json:"time"`
+	Successful bool      `json:"successful"`
+	Error      string    `json:"error"`
 }
 
 // Conn describes a connection of the stack.
@@ -117,16 +118,16 @@ type Conn struct {
 	Unsent         int     `json:"unsent_bytes"`
 	Unacknowledged int     `json:"unacknowledged_bytes"`
 	Unread         int     `json:"unread_bytes"`
-	PacingRate     float64 `json:"pacing_bytes_per_second"`
+	PacingRate     float64 `json:"pacing_rate_bps"`
 
-	RTTSeconds    float64 `json:"rtt_seconds"`
-	MinRTTSeconds float64 `json:"min_rtt_seconds"`
-	RTOSeconds    float64 `json:"rto_seconds"`
+	RTTSeconds    float64 `json:"rtt_s"`
+	MinRTTSeconds float64 `json:"min_rtt_s"`
+	RTOSeconds    float64 `json:"rto_s"`
 
-	BytesSent     int64 `json:"bytes_sent"`
-	BytesReceived int64 `json:"bytes_received"`
-	Retransmits   int64 `json:"retransmits"`
-	Timeouts      int64 `json:"timeouts"`
+	Acknowledged int64 `json:"acknowledged_bytes"`
+	Received     int64 `json:"received_bytes"`
+	Retransmits  int64 `json:"retransmits"`
+	Timeouts     int64 `json:"timeouts"`
 
 	Gauges map[string]float64 `json:"gauges"`
 }

@@ -12,23 +12,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
 
-// ServeMetrics serves /metrics, and nothing else, until the result is closed.
-func ServeMetrics(address string, h Host, log *slog.Logger) (io.Closer, error) {
+// ServeMetrics serves /metrics, and nothing else, until the result is closed. It owns l.
+func ServeMetrics(l net.Listener, h Host, log *slog.Logger) io.Closer {
 	registry := prometheus.NewRegistry()
-	if err := registry.Register(collector{h}); err != nil {
-		return nil, err
-	}
-	network := "tcp"
-	if strings.HasPrefix(address, "0.0.0.0:") { // which package net would widen to IPv6
-		network = "tcp4"
-	}
-	l, err := net.Listen(network, address)
-	if err != nil {
-		return nil, err
-	}
+	registry.MustRegister(collector{h}) // it describes nothing, so nothing can clash
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
-	return serve(l, mux, log), nil
+	return serve(l, mux, log)
 }
 
 type counter struct {
@@ -77,10 +67,10 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	emit("build_info", "Always 1.", 1, "version", s.Version)
 	emit("uptime_seconds", "Time since the start.", s.UptimeSeconds)
 	emit("draining", "1 after SIGTERM.", truth(s.State == "draining"))
-	emit("last_reload_successful", "0 if the last reload was refused.", truth(s.LastReload == nil || s.LastReload.OK))
+	emit("last_reload_successful", "0 if the last reload was refused.", truth(s.LastReload == nil || s.LastReload.Successful))
 	emit("connections", "Connections in every state.", float64(s.Connections.Total))
 	emit("connections_half_open", "Connections whose SYN has been answered.", float64(s.Connections.HalfOpen))
-	emit("connections_orphaned", "Closed connections that have yet to end.", float64(s.Connections.Orphans))
+	emit("connections_orphans", "Closed connections that have yet to end.", float64(s.Connections.Orphans))
 	emit("connections_time_wait", "Connections in TIME-WAIT.", float64(s.Connections.TimeWait))
 	emit("memory_bytes", "What the buffers of connections hold.", float64(s.MemoryBytes))
 	emit("goroutines", "Goroutines of the process.", float64(runtime.NumGoroutine()))
@@ -95,10 +85,10 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		emit("drops_total", "Packets discarded.", float64(n), "reason", reason)
 	}
 	for _, l := range s.Links {
-		emit("link_received_packets_total", "IP packets received.", float64(l.PacketsIn), "link", l.Name)
-		emit("link_received_bytes_total", "Bytes of IP packets received.", float64(l.BytesIn), "link", l.Name)
-		emit("link_sent_packets_total", "IP packets sent.", float64(l.PacketsOut), "link", l.Name)
-		emit("link_sent_bytes_total", "Bytes of IP packets sent.", float64(l.BytesOut), "link", l.Name)
+		emit("link_received_packets_total", "IP packets received.", float64(l.ReceivedPackets), "link", l.Name)
+		emit("link_received_bytes_total", "Bytes of IP packets received.", float64(l.ReceivedBytes), "link", l.Name)
+		emit("link_sent_packets_total", "IP packets sent.", float64(l.SentPackets), "link", l.Name)
+		emit("link_sent_bytes_total", "Bytes of IP packets sent.", float64(l.SentBytes), "link", l.Name)
 		emit("link_write_errors_total", "Writes that the driver failed.", float64(l.WriteErrors), "link", l.Name)
 	}
 	var retiring float64

@@ -8,7 +8,8 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
+
+	"github.com/stackhost/stackhost/internal/terminal"
 )
 
 // table lines up columns. A row with no cells parts one table from the next.
@@ -20,12 +21,7 @@ func (t *table) row(cells ...any) {
 			t.text.WriteByte('\t')
 		}
 		// Some cells are a plugin's words, which must not steer the terminal.
-		t.text.WriteString(strings.Map(func(r rune) rune {
-			if unicode.IsControl(r) {
-				return ' '
-			}
-			return r
-		}, cmp.Or(fmt.Sprint(cell), "-")))
+		t.text.WriteString(terminal.Printable(cmp.Or(fmt.Sprint(cell), "-")))
 	}
 	t.text.WriteByte('\n')
 }
@@ -61,7 +57,7 @@ func StatusTable(s Status) string {
 	switch r := s.LastReload; {
 	case r == nil:
 		t.row("last reload", "none")
-	case r.OK:
+	case r.Successful:
 		t.row("last reload", "applied at "+r.Time.Format(time.RFC3339))
 	default:
 		t.row("last reload", "refused at "+r.Time.Format(time.RFC3339))
@@ -70,9 +66,9 @@ func StatusTable(s Status) string {
 		}
 	}
 
-	t.section(len(s.Links), "LINK", "DRIVER", "ADDRESSES", "PACKETS-IN", "BYTES-IN", "PACKETS-OUT", "BYTES-OUT", "ERRORS")
+	t.section(len(s.Links), "LINK", "DRIVER", "ADDRESSES", "RX-PACKETS", "RX-BYTES", "TX-PACKETS", "TX-BYTES", "ERRORS")
 	for _, l := range s.Links {
-		t.row(l.Name, l.Driver, strings.Join(l.Addresses, ","), l.PacketsIn, l.BytesIn, l.PacketsOut, l.BytesOut, l.WriteErrors)
+		t.row(l.Name, l.Driver, strings.Join(l.Addresses, ","), l.ReceivedPackets, l.ReceivedBytes, l.SentPackets, l.SentBytes, l.WriteErrors)
 	}
 	t.section(len(s.Services), "SERVICE", "ON", "LISTEN", "CONGESTION")
 	for _, v := range s.Services {
@@ -104,14 +100,14 @@ func StatusTable(s Status) string {
 // ConnsTable returns a line for each connection.
 func ConnsTable(conns []Conn) string {
 	var t table
-	t.row("ID", "STATE", "LOCAL", "REMOTE", "CONGESTION", "CWND", "RTT", "RTO", "RETRANS", "SENT", "RECEIVED", "GAUGES")
+	t.row("ID", "STATE", "LOCAL", "REMOTE", "CONGESTION", "CWND", "RTT", "RTO", "RETRANS", "ACKED", "RECEIVED", "GAUGES")
 	for _, c := range conns {
 		var gauges []string
 		for _, name := range slices.Sorted(maps.Keys(c.Gauges)) {
 			gauges = append(gauges, fmt.Sprintf("%s=%.6g", name, c.Gauges[name]))
 		}
 		t.row(c.ID, c.State, c.Local, c.Remote, c.Congestion, c.Window, duration(c.RTTSeconds, time.Microsecond),
-			duration(c.RTOSeconds, time.Millisecond), c.Retransmits, c.BytesSent, c.BytesReceived, strings.Join(gauges, " "))
+			duration(c.RTOSeconds, time.Millisecond), c.Retransmits, c.Acknowledged, c.Received, strings.Join(gauges, " "))
 	}
 	return t.String()
 }

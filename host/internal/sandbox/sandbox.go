@@ -17,12 +17,6 @@ import (
 // is not inherited by the command.
 const keeperName = "stackhost-namespace"
 
-// Options says what a sandbox may be asked to run.
-type Options struct {
-	Command []string
-	Env     []string // nil: ours
-}
-
 // Device is a TUN or TAP device to make in the sandbox.
 type Device struct {
 	Name    string

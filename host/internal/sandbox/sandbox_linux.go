@@ -26,8 +26,9 @@ type Sandbox struct {
 	turn    sync.Mutex // held from a request to its reply
 }
 
-// New makes a namespace whose only link is loopback.
-func New(o Options) (*Sandbox, error) {
+// New makes a namespace whose only link is loopback. Command, which may be nil,
+// is what [Sandbox.Run] runs.
+func New(command []string) (*Sandbox, error) {
 	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, os.NewSyscallError("socketpair", err)
@@ -36,7 +37,7 @@ func New(o Options) (*Sandbox, error) {
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(fds[1]))
 	}
-	keeper, err := startKeeper(fds[1], o)
+	keeper, err := startKeeper(fds[1], command)
 	if err != nil {
 		ours.Close()
 		return nil, fmt.Errorf("cannot make a user and network namespace: %w; %s", err, namespaceAdvice)
@@ -58,15 +59,14 @@ const namespaceAdvice = "the system must allow user namespaces: see the sysctls 
 
 // startKeeper takes over fd. The keeper inherits it under its own number, as
 // ExtraFiles would cover a descriptor that the user has opened for the command.
-func startKeeper(fd int, o Options) (*exec.Cmd, error) {
+func startKeeper(fd int, command []string) (*exec.Cmd, error) {
 	defer unix.Close(fd)
 	if _, err := unix.FcntlInt(uintptr(fd), unix.F_SETFD, 0); err != nil {
 		return nil, os.NewSyscallError("fcntl", err)
 	}
 	keeper := &exec.Cmd{
 		Path:  "/proc/self/exe",
-		Args:  append([]string{keeperName, strconv.Itoa(fd)}, o.Command...),
-		Env:   o.Env,
+		Args:  append([]string{keeperName, strconv.Itoa(fd)}, command...),
 		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
 		SysProcAttr: namespaceAttributes(),
 	}

@@ -16,7 +16,7 @@ var errNotLinux = errors.New("network namespaces exist only on Linux")
 type Sandbox struct{}
 
 // New fails on this system.
-func New(Options) (*Sandbox, error) { return nil, errNotLinux }
+func New([]string) (*Sandbox, error) { return nil, errNotLinux }
 
 // OpenTUN fails on this system.
 func (*Sandbox) OpenTUN(Device) (drivers.Driver, error) { return nil, errNotLinux }
