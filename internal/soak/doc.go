@@ -6,6 +6,6 @@
 //	make soak DURATION=30s
 //	make soak RACE=-race     # the server has the race detector
 //
-// A few seconds of it run with the other tests. The server is cmd/stackhost with
-// one file added, testdata/probe.go, which tells what only the runtime knows.
+// A few seconds of it run with the other tests. The server is the stock
+// cmd/stackhost, and its own metrics show the leaks.
 package soak

@@ -6,16 +6,15 @@ import (
 	"io"
 	"net/http"
 	"os"
-	"os/exec"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 )
 
 const (
-	metricsURL = "http://127.0.0.1:9464"
-	probeURL   = "http://127.0.0.1:9465"
+	metricsURL = "http://127.0.0.1:9464/metrics"
 	anyAmount  = 1 << 40
 )
 
@@ -27,10 +26,10 @@ var gauges = [...]struct {
 }{
 	{"conns", "stackhost_connections", 1, 50, 0},
 	{"buffers_KiB", "stackhost_memory_bytes", 1 << 10, 4 << 10, 0},
-	{"heap_KiB", "heap_bytes", 1 << 10, 6 << 10, 3 << 10}, // first use and spare buffers take over 1 MiB for good
-	{"rss_MiB", "resident_bytes", 1 << 20, 32, anyAmount}, // the runtime is slow to give memory back
-	{"goroutines", "goroutines", 1, 30, 2},
-	{"fds", "descriptors", 1, 12, 0},
+	{"heap_KiB", "stackhost_heap_bytes", 1 << 10, 6 << 10, 3 << 10}, // first use and spare buffers take over 1 MiB for good
+	{"rss_MiB", "resident_bytes", 1 << 20, 32, anyAmount},           // the runtime is slow to give memory back
+	{"goroutines", "stackhost_goroutines", 1, 30, 2},
+	{"fds", "stackhost_open_descriptors", 1, 12, 0},
 	{"retiring", "stackhost_plugins_retiring", 1, 1, 0},
 }
 
@@ -44,9 +43,9 @@ func (s sample) String() string {
 	return strings.Join(words, " ")
 }
 
-func page(url string) (string, error) {
-	client := http.Client{Timeout: stall, Transport: &http.Transport{DisableKeepAlives: true}}
-	response, err := client.Get(url)
+func scrape() (string, error) {
+	client := http.Client{Timeout: stall, Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}}
+	response, err := client.Get(metricsURL)
 	if err != nil {
 		return "", err
 	}
@@ -56,17 +55,14 @@ func page(url string) (string, error) {
 }
 
 func (s *server) measure() (result sample, err error) {
-	proc := fmt.Sprint("/proc/", s.cmd.Process.Pid)
-	fds, fdErr := os.ReadDir(proc + "/fd")
-	statm, statmErr := os.ReadFile(proc + "/statm")
+	statm, statmErr := os.ReadFile(fmt.Sprint("/proc/", s.cmd.Process.Pid, "/statm"))
 	var size, resident int
 	_, scanErr := fmt.Sscan(string(statm), &size, &resident)
-	probed, probeErr := page(probeURL + "/metrics")
-	metrics, metricsErr := page(metricsURL + "/metrics")
-	if err := errors.Join(fdErr, statmErr, scanErr, probeErr, metricsErr); err != nil {
+	metrics, metricsErr := scrape()
+	if err := errors.Join(statmErr, scanErr, metricsErr); err != nil {
 		return result, err
 	}
-	text := fmt.Sprintf("\ndescriptors %d\nresident_bytes %d\n%s%s", len(fds), resident*os.Getpagesize(), probed, metrics)
+	text := fmt.Sprintf("\nresident_bytes %d\n%s", resident*os.Getpagesize(), metrics)
 	for i, g := range gauges {
 		_, rest, _ := strings.Cut(text, "\n"+g.metric+" ")
 		number, _, _ := strings.Cut(rest, "\n")
@@ -77,6 +73,20 @@ func (s *server) measure() (result sample, err error) {
 		result[i] = (int64(value) + g.unit - 1) / g.unit
 	}
 	return result, nil
+}
+
+// measureAtRest takes the least of many samples. Their garbage makes the server
+// collect, so the least is what is live, without what a scrape itself holds.
+func (s *server) measureAtRest() (sample, error) {
+	least, err := s.measure()
+	for n := 0; n < 200 && err == nil; n++ {
+		var now sample
+		now, err = s.measure()
+		for i := range least {
+			least[i] = min(least[i], now[i])
+		}
+	}
+	return least, err
 }
 
 // watch samples the server for as long as the load lasts.
@@ -123,10 +133,11 @@ func median(samples []sample) (middle sample) {
 }
 
 // compareQuiet waits for the server to be as it was before the load. That can
-// take the minute for which an orphan waits on a peer whose reset was lost.
-func (s *soak) compareQuiet(before sample) {
+// take the minute for which an orphan waits on a peer whose reset was lost. If
+// it never is, the server is ended.
+func (s *soak) compareQuiet(before sample) (flat bool) {
 	s.check("at rest", eventually(time.Minute+stall, func() error {
-		metrics, err := page(metricsURL + "/metrics")
+		metrics, err := scrape()
 		if err == nil && !strings.Contains(metrics, "\nstackhost_connections 0\n") {
 			return errors.New("connections are left")
 		}
@@ -134,7 +145,7 @@ func (s *soak) compareQuiet(before sample) {
 	}))
 	var after sample
 	err := eventually(5*time.Second, func() (err error) {
-		after, err = s.measure()
+		after, err = s.measureAtRest()
 		for i, g := range gauges {
 			if after[i] > before[i]+g.quiet {
 				err = errors.Join(err, fmt.Errorf("%s was %d and is %d", g.name, before[i], after[i]))
@@ -144,21 +155,20 @@ func (s *soak) compareQuiet(before sample) {
 	})
 	s.say("quiet: %v", after)
 	if s.check("at rest", err); err != nil {
-		s.explainGrowth()
+		s.showGoroutines()
 	}
+	return err == nil
 }
 
-func (s *soak) saveHeap(name string) {
-	profile, err := page(probeURL + "/heap")
-	must(s.t, err)
-	must(s.t, os.WriteFile(s.path(name), []byte(profile), 0o600))
-}
-
-// explainGrowth says who allocated what is left, and which goroutines are most.
-func (s *soak) explainGrowth() {
-	s.saveHeap("after")
-	top, err := exec.Command("go", "tool", "pprof", "-top", "-nodecount=15", "-base", s.path("before"), s.path("after")).CombinedOutput()
-	s.t.Logf("the heap's growth (error: %v):\n%s", err, top)
-	stacks, err := page(probeURL + "/goroutines")
-	s.t.Logf("goroutines (error: %v):\n%.3000s", err, stacks)
+// showGoroutines ends the server, which leaves their stacks in its log.
+func (s *soak) showGoroutines() {
+	must(s.t, s.cmd.Process.Signal(syscall.SIGQUIT))
+	<-s.ended
+	creators := map[string]int{}
+	for line := range strings.Lines(s.log()) {
+		if creator, ok := strings.CutPrefix(line, "created by "); ok {
+			creators[strings.Fields(creator)[0]]++
+		}
+	}
+	s.t.Logf("goroutines, by what started them: %v", creators)
 }

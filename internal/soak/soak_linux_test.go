@@ -3,7 +3,6 @@ package soak
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"net"
@@ -81,12 +80,8 @@ func prepare(t *testing.T) {
 	t.Cleanup(func() { os.RemoveAll(dir) })
 	t.Setenv("SOAK_FOLDER", dir)
 
-	added := map[string]string{"../../cmd/stackhost/probe.go": "testdata/probe.go"}
-	overlay, err := json.Marshal(map[string]any{"Replace": added})
-	must(t, err)
-	must(t, os.WriteFile(filepath.Join(dir, "overlay.json"), overlay, 0o600))
 	output, err := exec.Command(testenv.Tool(t, "go"), "build", "-buildvcs=false", cmp.Or(os.Getenv("SOAK_RACE"), "-race=false"),
-		"-overlay", filepath.Join(dir, "overlay.json"), "-o", filepath.Join(dir, "stackhost"), "../../cmd/stackhost").CombinedOutput()
+		"-o", filepath.Join(dir, "stackhost"), "../../cmd/stackhost").CombinedOutput()
 	if err != nil {
 		t.Fatalf("building the server: %v\n%s", err, output)
 	}
@@ -107,9 +102,8 @@ func (s *soak) run() {
 	s.busy, s.halt = context.WithCancel(context.Background())
 	defer s.halt()
 	defer s.servePeer()()
-	before, err := s.measure()
+	before, err := s.measureAtRest()
 	must(s.t, err)
-	s.saveHeap("before")
 	s.began = time.Now()
 	s.say("soaking for %v; quiet: %v", s.duration, before)
 
@@ -124,7 +118,9 @@ func (s *soak) run() {
 		return
 	}
 	s.compareWindows(samples)
-	s.compareQuiet(before)
+	if !s.compareQuiet(before) {
+		return
+	}
 	s.summarize()
 	must(s.t, s.stop())
 	s.say("the server used %v of processor time", s.processorTime())
