@@ -50,10 +50,14 @@ func execute(args []string, stdout, stderr io.Writer) int {
 	// A group runs only to complain, which is no usage to show.
 	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "if .Runnable", "if or (not .HasSubCommands) .HasExample", 1))
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.CompletionOptions.HiddenDefaultCmd = true
+	root.Flags().Bool("version", false, "print the version") // cobra's own would take -v for ever
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		needSubcommand(completion)
+	}
 
 	cmd, err := root.ExecuteC()
 	if err == nil {
@@ -81,26 +85,27 @@ func action(body func(*cobra.Command, []string) error) func(*cobra.Command, []st
 	}
 }
 
-// group returns a command that only holds others. Left to itself, cobra would
-// answer a missing or unknown one with help and status 0.
+// group returns a command that only holds others.
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {
-	g := &cobra.Command{
-		Use:                        name,
-		Short:                      short,
-		Args:                       cobra.ArbitraryArgs,
-		SuggestionsMinimumDistance: 2,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return &exitError{statusUsage, strings.TrimSpace(cmd.UsageString())}
-			}
-			if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
-				return fmt.Errorf("unknown command %q; did you mean %q?", args[0], near[0])
-			}
-			return fmt.Errorf("unknown command %q", args[0])
-		},
-	}
+	g := &cobra.Command{Use: name, Short: short}
+	needSubcommand(g)
 	g.AddCommand(commands...)
 	return g
+}
+
+// needSubcommand makes a missing or unknown one wrong usage. Left to itself,
+// cobra would answer with help and status 0.
+func needSubcommand(g *cobra.Command) {
+	g.Args, g.SuggestionsMinimumDistance = cobra.ArbitraryArgs, 2
+	g.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return &exitError{statusUsage, strings.TrimSpace(cmd.UsageString())}
+		}
+		if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
+			return fmt.Errorf("unknown command %q; did you mean %q?", args[0], near[0])
+		}
+		return fmt.Errorf("unknown command %q", args[0])
+	}
 }
 
 func noArguments(_ *cobra.Command, args []string) error {

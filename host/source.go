@@ -25,8 +25,23 @@ type source struct {
 	running executables
 }
 
+// fileName is a flag that refuses to be empty: a script's unset variable must
+// not quietly select the defaults.
+type fileName string
+
+func (f *fileName) String() string { return string(*f) }
+func (*fileName) Type() string     { return "string" }
+
+func (f *fileName) Set(name string) error {
+	if name == "" {
+		return errors.New("the file's name is empty")
+	}
+	*f = fileName(name)
+	return nil
+}
+
 func (s *source) addFileFlag(cmd *cobra.Command) {
-	cmd.Flags().StringVarP(&s.file, "config", "c", "", "read the settings from `FILE`, in YAML or HCL")
+	cmd.Flags().VarP((*fileName)(&s.file), "config", "c", "read the settings from `FILE`, in YAML or HCL")
 	_ = cmd.MarkFlagFilename("config", "yaml", "yml", "json", "hcl") // the flag exists
 }
 

@@ -100,6 +100,9 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 		"check":                "-c FILE",
 		"check -c absent.yaml": "absent.yaml",
 		"exec":                 "command",
+		"exec --config= true":  "name is empty",
+		"completion":           "powershell",
+		"completion bsh":       `did you mean "bash"`,
 		"demo --fast":          "--fast",
 		"version 2":            "unexpected",
 	} {
@@ -108,6 +111,12 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 		if r.stdout != "" {
 			t.Errorf("%q wrote to standard output: %s", args, r.stdout)
 		}
+	}
+}
+
+func TestCompletionsGoToStandardOutput(t *testing.T) {
+	for _, shell := range []string{"bash", "zsh", "fish", "powershell"} {
+		contains(t, stackhost(t, 0, "completion", shell).stdout, "# "+shell+" completion ", "__stackhost_debug")
 	}
 }
 
