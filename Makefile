@@ -53,7 +53,7 @@ generate-settings: build
 generate-protocol:
 	GOBIN=$(CURDIR)/bin $(GO) install google.golang.org/protobuf/cmd/protoc-gen-go
 	GOBIN=$(CURDIR)/bin $(GO) install google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
-	PATH="$(CURDIR)/bin:$$PATH" protoc --go_out=. --go_opt=paths=source_relative \
-		--go-grpc_out=. --go-grpc_opt=paths=source_relative plugins/external/protocol/v1/*.proto
+	PATH="$(CURDIR)/bin:$$PATH" protoc --go_out=. --go_opt=module=$$($(GO) list -m) \
+		--go-grpc_out=. --go-grpc_opt=module=$$($(GO) list -m) plugins/external/protocol/v1/*.proto
 	protoc --include_imports --descriptor_set_out=/dev/stdout plugins/external/protocol/v1/steering.proto \
 		plugins/external/protocol/v1/isn.proto | python3 python/embed_protocol.py

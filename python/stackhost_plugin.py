@@ -277,8 +277,8 @@ class _Server:
                 "rto": [dict(id=r.id, timeout=int([live[r.id].update(e) for e in r.events][-1]))
                         for r in batch.rto],
             }
-            for closed in batch.closed:
-                live.pop(closed, None)
+            for released in batch.released:
+                live.pop(released, None)
 
     def prepare(self, request: Any) -> tuple[Plugin, Any]:
         plugin = self.plugins.get((request.kind, request.name))
@@ -304,7 +304,7 @@ def _steer(controller: Controller, report: Any) -> Mapping[str, Any]:
     for step in report.steps:
         if step.HasField("ack"):
             controller.on_ack(control, step.flow, step.ack)
-        else:
+        elif step.HasField("event"):  # a later host may have other steps
             controller.on_event(control, step.flow, step.event)
         control._clamp(step.flow.mss)
     gauges = controller.gauges() if report.want_gauges else {}
@@ -368,32 +368,32 @@ def serve(*plugins: Plugin) -> None:
 
 # The protocol's descriptors. "make generate" writes the rest of this file.
 _PROTO = """
-eNq9WEtzG8cR9mKxeDQfgka2REO2LK1lW5Yt0oTjRFWpVIoUYZEWXzWA7MQ+oBaLIbEmsAvvDkircsol5UMqlWMql1RyyjmX+Og/
-kF+RX5BzLu6eGSxAaAHSVZZv09/09PT0dH89u/BtGd4d9IbHQZisia+liEOvtzaIIxn5UW/tdH1NT64qiF1LpOefdKNErhr8dN29
-Cle2ROLHQVtw8dVQJNLdhsoYSgZRmAj2MyiKUMaBSFas2/a9hVp1NcPaah11nvGRqvtHCxwFMQb5kyDs4GLrXpmrMWGh1xcrOY3R
-mN2GhY7aeyCDKFyx1dQkxFageObFYRAer+TV7Ehkb8BC4ndF32t9meBaR82Chj5BxP0CFh91hX9iDnppp96EpURIiXsk2rR2a3EE
-KuNXYMkY1yFzfweVR1F4FBwP41FoWRVKeFfSC32hds3zVE69yWV4Y8/zJp/hzTW4OrG58eh9WOaiJ7zkMv5QZqTaxsCfLCih2XAn
-PIpYBewwOlPLbE5D9jI4vcj3euYIWmDXoRCLfiRHpzAS4Z4vg1OhDlDiRqIzJ0J01P0VuBqTbiL8WMiVAqKL3Ei1/+agcKiyj30G
-pVHWsruZyTmV59W3LtAyqb8PjrpYdidTfzKjqu48FWPvcyinV8OyfZjOm+rbF6kZ200omjtjb2YuOX//1bvzlbTVzU8+3z4OZHfY
-XvWj/hpdyIOHD/2jo/bD9lq6fm0eEf1ST56utwsK/RD+dR0ezKUuPwqP0UUs+Tn0Vb08/bnvwVIz9gKZXCb5/2pBQWtTngs/VBol
-TkPKxoHnEwPldOZqid2BxegsbMXCj05F/Ezle4kvIMYNxB7BUhT2nrWidiLiU2TTPLLpcu1WNpueIpE+QR7gi7TowKxx/28pajHh
-4WIQxZItQy7omHPg6NzpclNUsw75aCA0jy3UXp+VXKrOuVJlP4ci3oiMo54q14Xaa7NWkQ4fKbM1cBIpBgmWM7WNVzNXNVCDaz1i
-8TMvlK1jb4gHVPVe4kDQY4W4f7aAjU+/Jfwgob4wff4Jh3M/xOEaFMzW9pxGp3zhRtP9gwVFY4iS4wyvLGVGI7HXoCy7sUi6UU9z
-vM3HAJ1aJ1Er9gxTWhw0xBFhd2FZ+N2oJTy/2+p78YlhzUVC6wjuIeaug6M8SxuHNdE4kJ5Pvd5Qp4PFteD+zYI8xZ89gPxRz7g9
-66I+RgWu1Nj7YOO8ie1KpvaGf7L9Eic1jKojKJtNylVn5zuu0KqbBcifdT3pfpeDPG2c0XE+AGfQRapSbizPMHtIGlwrko1+kig3
-0AYO2U0oB2HrqBccd6UKqk2V8rGS6T0SDSWVTYfq3VHTkxAVfdKPItkVnVYsdYNClRHGpWQ3oNjHLWi2qHMCRZp4B67ISHq9Vkf0
-sPXF2PVKSmFZwVsjlL0OoBV7eLSVsskeQnYRoOzxBoNWL+gHEm2ArhmEdjXi/icHNt4GpQDGR3RMDLWguquGdV4aiVJ27JiO2Big
-FFPe6JCpMVmi3DTdmw6qJIr6ODY0JJfjaBh2WhjIWMcFXVZQgxD2FizrykmPVVI6Sxo1J2MfQl5VTFnl1RvZ/QwVGl5/0BNcKbNf
-YziDPhIIgokK16ylzVSNTyxx/2EBjK1SKJQTliosvce54OWmg6fYGTsW1qCJbCpnBrZGjyIsH0f5emvGy2WAgaPngNJ1/25BOcWI
-Hz1p7h1H59M+N5X2GYlpXyIx8xckpvNcYh4DjEM8Zihyc8kwFMWDSE45ucTVmLxXdJiMOAW9J6CBMi2QgX8yCiCN3X/m8FOEaIVC
-mb76L+68+h2OjrWfSewJOlBaoEuMxUB40oSnxFM5vbD85S+M/A46PWFqR42JXgZxEMUt01QMvSjsM91Z8LK0yri/aJpZVnAzbTJY
-UkEYyACvy1jTbLNkUG3v/iE4ijIxZeBwe6NRbx0c1vcrL2EVL2p5b4M/qW9VLPR4WSO8/ujg0zr/bSXHrsKSxpo7e/WDp82Kff9/
-mIlpSDGYlfqn9f1m68nO/lar0dzgTTR+Da5MojhC++fB3YNGEze4AdcmwHRnm70CVycmjJN5JCU2AY+8cvBL8uXn7eCKwtS2T/e3
-DirFKXBna7deKVEAJrdsNCplN1+CCryQR/PvC/D23AdvLKMf6bVM5MGbBz/N4/IjKKiWr5/DsxahOyqJuFF2fwELiM18Aa5AkSgb
-m7Up25HofoffsSNruPkkH9yZu/UEJZjHSG78GDFNzh43OewBXr+Nn2jRMDHvtTEw3QKd51ogRll8PRA+8UvBcJyR72MHWpz0irIZ
-5VZGZb0Kr0zPbOwdYvpauMP1qan6bw53qAhy7BZUp+fQ4ubuTmMb522k4BvTZg+f8p2Dp41KHmvAqTgvpAb+7cB7c9MYPyNEjC+z
-eYXwwz49q5csOvcvFjibnvS7rA4wtmJ+mc381j/3IccnFuL7FvOIOp89s4mkRUopF9ELzMderDqSjYVgJPcb9RjQlZKwxxnuvXOB
-e6PV5xysTTp4e5aD6VJSriG1lBrmktgulB8LaT61s3+fnPtqr96co4PncpRllv0loO6mOqsZm+Dcsz6wXswvD/sC9g6SH+tfBz6r
-dhr7l/nr+CuVCSGSCmVC7jKcPbHA/QgW1Ebm/9NNKITDflvEap8ifssZ+RvL2ixDsaWlWhNsXMb2oPRYhEK9l7Pf3+NTVG/PVnhx
-/6m+BxQoICk=
+eNq9WM1vG8cVz3K5/Hj6osdxrNCJY2/sxHVjKWLS1ChQFJLFyKplURjSSZsCJVbLkbjVcpfdHUoxei9yaIueiwJFix6KHHvqMf9A
+/4qee+i5l743M1xSNEkpsNHTzvvNmzdv3ryvWfgtwHf64eA4iNJ18aUUSeSF6/0klrEfh+unG+t6ck1B7GoqPf+kG6dyzeCnG+4V
+WNkWqZ8Eh4KLXw5EKt3HUBlBaT+OUsE+hqKIZBKIdNW6Zd9bqFXXpkhbqyPPcz5kdX9jgaMgxiB/EkQdXGzdK3M1JizyemI1pzEa
+s1uw0FF792UQR6u2mhqH2CoUz7wkCqLj1byaHZLsHVhI/a7oee1fpLjWUbOgoR8j4v4MFh91hX9iDnpppd6FpVRIiXukWrRWa3EI
+KuErsGSEa5O5v4LKozg6Co4HydC0rAolvCvpRb5Qu+Z5Rmfa5KZoY8/TJj9Fm6twZWxzo9EHsMxFKLz0MvqQZ2TcRsDvLCih2Gg3
+OopZBewoPlPLbE5D9jo4Yex7oTmCJtgbUEhEL5bDUxiKcM+XwalQByhxQ9GZUyE66v4KXI2JNxV+IuRqAdFFbij3GKAV9PAkXq+f
+0v6nXjjQRylyTZA84XdjpVSRqzG7AWX6tlP0VKWWzUsENJGmBTLwT5RaNlfj2r9yUDhQbs4+h9IwPNidqVEwEVDVuxdwmRjbB0d5
+ELs9lX/cdavuPBYj7wsoZz7Apusw6aDV9y5iM7JbUDTOwd6duuS8o1XvzGfSUrc++eLj40B2B4drftxbp5t/8PChf3R0+PBwPVu/
+HkTDTKcEnW4cFlSC+wj+cQ0ezM2HfhwdozqYR+bkxOrlc6q7BpUdIVuJF8j0MkH1BwsKmpviR/iR4ihxGpKX9z2fMltOR4Sm2G1Y
+jM+idiL8+FQkz5XDlvgCYtxA7BEsxVH4vB0fpiI5xSydxyy9XLs5PUufops/wfzCF2lRw6xx/2uplGUsxEU/TiRbhlzQMefA0bnT
+5SZS2Abk477Q+XGh9vYsX1L5gytW9gkU8VJkEocq3hZqb81aRTx8yMzWwUml6KeYJqgcvTl1VRM5uOaj6nDmRbJ97A3wgCqPlDgQ
+tKMQ9/cWsNHpt4UfpFRvJs8/pnDu2yhcg4LZ2p5TQJUu3HC6v7agaASRc5zhlWUZ11DsLSjLbiLSbhzq2mHzEUCn1k7UTjyTgS0O
+GuKIsDuwrDKh8Pxuu+clJyYbLxJaR/ApYu4GOEqzrCBZYwUpS7s5JV0T7p8syJP92QPIH4VG7VkX9SkycMXGPgAb541tV6dyb/on
+j1/jxIZWdcTpMInP7EqIA1do1q0C5M+6nnS/yUGeNp5SyT4Ep9/FzKTUWJ4h9oA4uGYkGb00NbWEhlRjgqh9FAbHXWlqCUbKp4qm
+PiceSAqbDsW7o6bHIQr6tBfHsis67UTqwocsQ4xLya5DsYdb0GxR+wSSNPE+rMhYemG7I0IsqQlW05JiWFbw9hBlbwNoxhCPtlo2
+3kPIHgLkPV6/3w6DXiBRBuiYQWhPI+4/c2DjbZALoH1Ex9hQE6pqa1j7paHIZUeKaYuNAHIxpY0pvzQmSeSbpiuggyqKrD6yDQ1J
+5SQeRJ02GjLRdkGVFdQkhN2FZR052bFKimdJo+Zk7CPIq4gpK796Z3r5QoYmdh6h4IqZ/QjNmbUjylyzlo66Fj62xP2LBTCSSqZQ
+SlgqsPQe54yXmzSeys5YtDAGh33NkJ5q2Bo1Wxg+jtL15oxGpY+Go+qveN0/W1DOMMqPnjT3jqPzbp+bcPspjmlfwjHzFzim84Jj
+/i2HLw+Kdjph1uRfXBB1243ufPhcYqrW+muCbJuIvvCk0brEMzqzY/7ydqT7CDqhMC6txhT1/SSIk7bJ9SbqFfa5TvhoQ80ySvs6
++pcV3MpyP3p6EAUyQCsaaToJLBlUy7t/AI7KZHiTcPB4s1lvNw7q+5XXMLgWNf10kz+pb1cs1HhZI7z+qPFZnf+0kmNXYEljrd2n
+9cazVsW+/x90kMykaMxK/bP6fqv9ZHd/u91sbfIWCr8KK+MojlD+eXCv0WzhBtfh6hiY7Wyza3BlbMIomcdcwcbgoVYOPhxff1EO
+rihMbPtsf7tRKU6Au9t79UqJDDC+ZbNZKbv5ElTgpVvXfzvw3ty2M5HxK+pZKX55q/H/6e++BwVVdXVHOmsRqqMchhtm9/uwgNjM
+JmwVipQ1sV6aEB2S7jf4RB1Kw83HY//23K3Hwt/0A7lRP2DqjD2qM5iGvd4hPoriQWpaphEwWYWcF6oQWll82Rc+5ZKCeX8a+j4W
+gcVxrchzkW5PiaI34drkzObTA3RVC3d4Y2Kq/pODXXL4HLsJ1ck5lLi1t9t8jPM25vDrk2IPnvHdxrNmJY/+7lScl/b3rx347lyX
+xa5dJNgIzXP6b/fYq14ywNw/WuBsedLvsjrASIr58zXzJX3u3cTHFmI7iT5DfyDsmcUhC0hyr1jXGvU47qj3Qp5ntPuVqr86MlK2
+M0XF9y9Qcbj6nJK1cSVvzVIyW0rMtb9itDXNRbEGlLO38Iz/DZNv5eqN6d2RlrEDjhLOpvff6oqqs2qtsc8960PrpZ317/YFyTlI
+X9UPhRBWdkQkqNW7zE/DH6rbjzBx0O3nLpOXxxa4P6DfF8PdzK+dG1CIBr1DkejfaPhuMvRXlrVVhmJbU7Wfg73b3KffYUMRM36H
+TZynevcCrlfzM+h/q0UGEw==
 """

@@ -35,10 +35,14 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// start runs a script, and returns its plugins and a function that reads its log.
-func start(t *testing.T, script string, lockstep bool) (plugins.Catalogue, func() string) {
+func needPython(t *testing.T) {
 	testenv.Need(t, exec.Command("/usr/bin/python3", "-c", "import grpc, google.protobuf").Run() == nil,
 		"python3-grpcio and python3-protobuf")
+}
+
+// start runs a script, and returns its plugins and a function that reads its log.
+func start(t *testing.T, script string, lockstep bool) (plugins.Catalogue, func() string) {
+	needPython(t)
 	file := must(os.Create(filepath.Join(t.TempDir(), "log")))
 	log := func() string { return string(must(os.ReadFile(file.Name()))) }
 	t.Cleanup(func() {
@@ -99,6 +103,14 @@ func TestTracebackReachesTheLog(t *testing.T) {
 	}, func(core.Status) bool {
 		return strings.Contains(log(), "in on_ack") && strings.Contains(log(), "ZeroDivisionError")
 	})
+}
+
+func TestAStepFromALaterReleaseIsSkipped(t *testing.T) {
+	needPython(t)
+	out, err := exec.Command("/usr/bin/python3", "testdata/later_step.py").CombinedOutput()
+	if got := strings.TrimSpace(string(out)); err != nil || got != "heard [99]" {
+		t.Errorf("got %q and %v; want only the event of the unknown kind 99", got, err)
+	}
 }
 
 func TestISNThatIsNoNumberFallsBack(t *testing.T) {

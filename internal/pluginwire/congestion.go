@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 )
 
 // The limits of the protocol. An algorithm may overshoot what the core allows, and
@@ -66,9 +66,7 @@ func EncodeAck(a *core.Ack) *pluginv1.Step {
 	m.ack = pluginv1.Ack{
 		Acked: int64(a.Acked), Sacked: int64(a.SACKed), Delivered: int64(a.Delivered), Lost: int64(a.Lost),
 		Marked: int64(a.Marked), Rtt: int64(a.RTT), RoundStart: a.RoundStart, WindowLimited: a.WindowLimited, Rate: &m.rate,
-	}
-	if t := a.Timestamps; t.Present {
-		m.ack.Timestamps = &pluginv1.Timestamps{Value: t.Value, Echo: t.Echo, EchoSent: int64(t.EchoSent), Tick: int64(t.Tick)}
+		Timestamps: encodeTimestamps(a.Timestamps),
 	}
 	m.what.Ack, m.step.Flow, m.step.What = &m.ack, &m.flow, &m.what
 	return &m.step
@@ -77,7 +75,7 @@ func EncodeAck(a *core.Ack) *pluginv1.Step {
 // DecodeAck undoes EncodeAck.
 func DecodeAck(step *pluginv1.Step) core.Ack {
 	m := step.GetAck()
-	r, t := m.GetRate(), m.GetTimestamps()
+	r := m.GetRate()
 	return core.Ack{
 		Flow:  decodeFlow(step.GetFlow()),
 		Acked: int(m.GetAcked()), SACKed: int(m.GetSacked()), Delivered: int(m.GetDelivered()), Lost: int(m.GetLost()),
@@ -86,10 +84,7 @@ func DecodeAck(step *pluginv1.Step) core.Ack {
 			Rate: r.GetRate(), Delivered: int(r.GetDelivered()), Interval: time.Duration(r.GetInterval()),
 			Lost: int(r.GetLost()), Sent: decodeDeparture(r.GetSent()),
 		},
-		Timestamps: core.Timestamps{
-			Present: t != nil, Value: t.GetValue(), Echo: t.GetEcho(),
-			EchoSent: core.Time(t.GetEchoSent()), Tick: time.Duration(t.GetTick()),
-		},
+		Timestamps: decodeTimestamps(m.GetTimestamps()),
 	}
 }
 

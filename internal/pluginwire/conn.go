@@ -4,9 +4,10 @@ package pluginwire
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/stackhost/stackhost/core"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 )
 
 // EncodeConnInfo returns the message for info.
@@ -24,4 +25,18 @@ func DecodeConnInfo(m *pluginv1.ConnInfo) core.ConnInfo {
 	info.Remote, _ = netip.ParseAddrPort(m.GetRemote())
 	copy(info.Secret[:], m.GetSecret())
 	return info
+}
+
+func encodeTimestamps(t core.Timestamps) *pluginv1.Timestamps {
+	if !t.Present {
+		return nil
+	}
+	return &pluginv1.Timestamps{Value: t.Value, Echo: t.Echo, EchoSent: int64(t.EchoSent), Tick: int64(t.Tick)}
+}
+
+func decodeTimestamps(m *pluginv1.Timestamps) core.Timestamps {
+	return core.Timestamps{
+		Present: m != nil, Value: m.GetValue(), Echo: m.GetEcho(),
+		EchoSent: core.Time(m.GetEchoSent()), Tick: time.Duration(m.GetTick()),
+	}
 }

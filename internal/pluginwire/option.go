@@ -6,7 +6,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 )
 
 // EncodeOptionInput copies in.
@@ -35,7 +35,7 @@ func DecodeOptionInput(m *pluginv1.OptionInput) *core.OptionInput {
 func EncodeOptionOutput(out *core.OptionOutput, room int) *pluginv1.OptionOutput {
 	return &pluginv1.OptionOutput{
 		Now: int64(out.Now), Flags: uint32(out.Flags), Seq: uint32(out.Seq), Ack: uint32(out.Ack), Unacked: uint32(out.Unacked),
-		Unsent: int64(out.Unsent), Retransmission: out.Retransmission, Mss: uint32(out.MSS), Scale: uint32(out.Scale),
+		Unsent: int64(out.Unsent), Retransmission: out.Retransmission, Mss: int64(out.MSS), Scale: uint32(out.Scale),
 		Sack: encodeBlocks(out.SACK), UserTimeout: int64(out.UserTimeout), Room: uint32(room),
 	}
 }
@@ -68,14 +68,10 @@ func DecodeTerms(m *pluginv1.OptionTerms) core.Terms {
 
 // EncodeOptionResult copies all of r but its verdict.
 func EncodeOptionResult(r *core.OptionResult) *pluginv1.OptionResult {
-	m := &pluginv1.OptionResult{
-		UserTimeout: int64(r.UserTimeout), Newer: r.Newer,
+	return &pluginv1.OptionResult{
+		UserTimeout: int64(r.UserTimeout), Newer: r.Newer, Timestamps: encodeTimestamps(r.Timestamps),
 		Sack: encodeBlocks(r.SACK[:min(max(r.NumSACK, 0), len(r.SACK))]),
 	}
-	if t := r.Timestamps; t.Present {
-		m.Timestamps = &pluginv1.OptionTimestamps{Value: t.Value, Echo: t.Echo, EchoSent: int64(t.EchoSent), Tick: int64(t.Tick)}
-	}
-	return m
 }
 
 // AddOptionResult adds all of m but its veto to what other handlers left in r.
@@ -84,9 +80,7 @@ func AddOptionResult(r *core.OptionResult, m *pluginv1.OptionResult) {
 		r.NumSACK = copy(r.SACK[:], blocks)
 	}
 	if t := m.GetTimestamps(); t != nil {
-		r.Timestamps = core.Timestamps{
-			Present: true, Value: t.Value, Echo: t.Echo, EchoSent: core.Time(t.EchoSent), Tick: time.Duration(t.Tick),
-		}
+		r.Timestamps = decodeTimestamps(t)
 	}
 	if m.GetUserTimeout() != 0 {
 		r.UserTimeout = time.Duration(m.GetUserTimeout())
@@ -94,16 +88,16 @@ func AddOptionResult(r *core.OptionResult, m *pluginv1.OptionResult) {
 	r.Newer = r.Newer || m.GetNewer()
 }
 
-func encodeBlocks(blocks []segment.Range) (edges []uint32) {
+func encodeBlocks(blocks []segment.Range) (m []*pluginv1.SequenceRange) {
 	for _, b := range blocks {
-		edges = append(edges, uint32(b.Start), uint32(b.End))
+		m = append(m, &pluginv1.SequenceRange{Start: uint32(b.Start), End: uint32(b.End)})
 	}
-	return edges
+	return m
 }
 
-func decodeBlocks(edges []uint32) (blocks []segment.Range) {
-	for ; len(edges) >= 2; edges = edges[2:] {
-		blocks = append(blocks, segment.Range{Start: segment.Seq(edges[0]), End: segment.Seq(edges[1])})
+func decodeBlocks(m []*pluginv1.SequenceRange) (blocks []segment.Range) {
+	for _, b := range m {
+		blocks = append(blocks, segment.Range{Start: segment.Seq(b.GetStart()), End: segment.Seq(b.GetEnd())})
 	}
 	return blocks
 }

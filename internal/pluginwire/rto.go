@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 )
 
 // EncodeRTOEvent returns the message for e.

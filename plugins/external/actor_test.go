@@ -52,6 +52,8 @@ func act(part string, args []string) {
 			panic(err)
 		}
 		fmt.Printf("child=%d folder=%s plugin=%d\n", child.Process.Pid, os.Getenv("PLUGIN_UNIX_SOCKET_DIR"), os.Getpid())
+	case "announce":
+		announce(args)
 	case "host":
 		if _, err := external.Start(actor(os.Stdout, args...)); err != nil {
 			panic(err)

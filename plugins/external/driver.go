@@ -13,11 +13,13 @@ import (
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/internal/packetsock"
-	"github.com/stackhost/stackhost/plugins"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 )
 
-func init() { proxies[string(plugins.Driver)] = openLink }
+// errDriverAbort is for Options.Abort: the resets would have to cross the very link
+// that has failed.
+var errDriverAbort = errors.New(`a driver cannot have "on_failure: abort", as no reset can cross a failed link; ` +
+	"remove that from its executable's entry")
 
 // link stands in for a driver. While the process is down it is a cut cable:
 // what is written is lost, and Read waits.
@@ -121,13 +123,13 @@ func (k *link) attach(l *life) (a *attachment, info drivers.Info, err error) {
 
 func linkInfo(answer *pluginv1.AttachResponse) (drivers.Info, error) {
 	info := drivers.Info{MTU: int(answer.GetMtu()), ChecksumOffload: answer.GetChecksumOffload(), SegmentOffload: answer.GetSegmentOffload()}
-	if answer.GetEthernet() {
-		info.Framing = drivers.FramingEthernet
-	}
+	info.Framing = drivers.Framing(answer.GetFraming())
 	copy(info.MAC[:], answer.GetMac())
 	switch n := len(answer.GetMac()); {
 	case n != 0 && n != len(info.MAC), info.MAC[0]&1 != 0:
 		return info, fmt.Errorf("its MAC is %x, but must be a unicast address of six bytes", answer.GetMac())
+	case pluginv1.Framing_name[int32(answer.GetFraming())] == "":
+		return info, fmt.Errorf("its framing, number %d, is unknown to this stackhost", answer.GetFraming())
 	case info.MTU < 68 || info.MTU > 65535:
 		return info, fmt.Errorf("its MTU is %d, but must be between 68 and 65535", answer.GetMtu())
 	case info.SegmentOffload && !info.ChecksumOffload:

@@ -3,6 +3,7 @@ package external_test
 import (
 	"bytes"
 	"errors"
+	"io"
 	"net"
 	"os"
 	"reflect"
@@ -138,6 +139,22 @@ func TestDriverResumesAfterARestart(t *testing.T) {
 	})
 	if err := <-arrived; err != nil {
 		t.Error(err)
+	}
+}
+
+func TestDriverIsRefusedWithAbort(t *testing.T) {
+	o := actor(io.Discard, "well")
+	o.Abort = true
+	p, err := external.Start(o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer p.Close()
+	_, opening := p.Entries()[0].New(nil)
+	for _, err := range []error{p.Entries()[0].Check(nil), opening} {
+		if err == nil || !strings.Contains(err.Error(), "on_failure: abort") {
+			t.Errorf("got %v, want a refusal that names the setting", err)
+		}
 	}
 }
 

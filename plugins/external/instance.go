@@ -12,14 +12,19 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/internal/terminal"
 	"github.com/stackhost/stackhost/plugins"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
 )
 
-// proxies holds, by kind, what makes the stand-in for an instance. Each kind
-// adds its own in init.
-var proxies = map[string]func(*instance) (any, error){}
+// proxies holds, by kind, what makes the stand-in for an instance.
+var proxies = map[string]func(*instance) (any, error){
+	string(plugins.Congestion): newCongestionProxy,
+	string(plugins.RTO):        newRTOProxy,
+	string(plugins.ISN):        newISNProxy,
+	string(plugins.Option):     newOptionProxy,
+	string(plugins.Driver):     openLink,
+}
 
 // instance is one plugin of a process with one set of settings. Most kinds have
 // no Close, so it is released when it becomes garbage: whatever still uses its
@@ -40,13 +45,16 @@ func (p *Process) describe(l *life) error {
 	switch {
 	case err != nil:
 		return fmt.Errorf("it does not list its plugins: %w", err)
-	case len(answer.GetEntries()) == 0:
-		return errors.New("it offers no plugin")
 	case p.entries != nil:
 		return nil // Configure will tell whether what is in use is still there
 	}
 	var offered plugins.Catalogue
 	for _, announced := range answer.GetEntries() {
+		if proxies[announced.GetKind()] == nil { // a later release may have it
+			p.log.Warn("a plugin of an unknown kind is skipped",
+				"kind", terminal.Printable(announced.GetKind()), "name", terminal.Printable(announced.GetName()))
+			continue
+		}
 		e, err := p.entry(announced)
 		if err == nil {
 			offered, err = offered.With(e)
@@ -55,7 +63,9 @@ func (p *Process) describe(l *life) error {
 			return fmt.Errorf("what it offers is not valid: %w", err)
 		}
 	}
-	p.entries = offered.Entries()
+	if p.entries = offered.Entries(); len(p.entries) == 0 {
+		return errors.New("it offers no plugin of a known kind: congestion, rto, isn, option or driver")
+	}
 	return nil
 }
 
@@ -66,6 +76,10 @@ func (p *Process) entry(announced *pluginv1.Entry) (plugins.Entry, error) {
 		Info:  plugins.Info{Name: name, Description: terminal.Printable(announced.GetDescription()), Warning: terminal.Printable(announced.GetWarning())},
 		Check: func(settings map[string]any) error { return p.check(kind, name, settings) },
 		New:   func(settings map[string]any) (any, error) { return p.newProxy(kind, name, settings) },
+	}
+	if kind == string(plugins.Driver) && p.abort {
+		e.Check = func(map[string]any) error { return errDriverAbort }
+		e.New = func(map[string]any) (any, error) { return nil, errDriverAbort }
 	}
 	if text := announced.GetSchemaJson(); text != "" {
 		if err := json.Unmarshal([]byte(text), &e.Settings); err != nil {
@@ -110,9 +124,6 @@ func (p *Process) check(kind, name string, settings map[string]any) error {
 }
 
 func (p *Process) newProxy(kind, name string, settings map[string]any) (any, error) {
-	if proxies[kind] == nil {
-		return nil, fmt.Errorf("a plugin of kind %s must be compiled in", kind)
-	}
 	in, err := p.newInstance(kind, name, settings)
 	if err != nil {
 		return nil, err

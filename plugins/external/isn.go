@@ -7,20 +7,17 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/internal/pluginwire"
-	"github.com/stackhost/stackhost/plugins"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
 	"github.com/stackhost/stackhost/plugins/isn/rfc6528"
 )
 
 // maxISNCalls bounds the calls under way, which a flood of SYNs would pile up.
 const maxISNCalls = 4096
 
-func init() {
-	proxies[string(plugins.ISN)] = func(in *instance) (any, error) {
-		fallback, err := rfc6528.New(rfc6528.Settings{})
-		return &isnProxy{instance: in, fallback: fallback}, err
-	}
+func newISNProxy(in *instance) (any, error) {
+	fallback, err := rfc6528.New(rfc6528.Settings{})
+	return &isnProxy{instance: in, fallback: fallback}, err
 }
 
 // isnProxy makes one call for each connection.
@@ -58,7 +55,7 @@ func (g *isnProxy) generate(info core.ConnInfo) (segment.Seq, error) {
 	if l := g.process.current(); l != nil {
 		var number segment.Seq
 		err := l.call("a sequence number", func(ctx context.Context) error {
-			request := &pluginv1.ISNRequest{Instance: g.id, Connection: pluginwire.EncodeConnInfo(info)}
+			request := &pluginv1.GenerateRequest{Instance: g.id, Connection: pluginwire.EncodeConnInfo(info)}
 			response, err := pluginv1.NewISNClient(l.conn).Generate(ctx, request)
 			if err == nil && response.Number == nil {
 				err = errors.New("its answer holds no sequence number")
@@ -72,17 +69,4 @@ func (g *isnProxy) generate(info core.ConnInfo) (segment.Seq, error) {
 		l.fail(err)
 	}
 	return g.fallback.Generate(info), g.process.doWithout()
-}
-
-// doWithout is for a handshake or an option that the plugin cannot serve. It
-// returns the reason to end the connection, or counts a fallback.
-func (p *Process) doWithout() error {
-	switch {
-	case !p.abort && !p.lockstep:
-		p.fellBack(1)
-		return nil
-	case p.current() != nil:
-		return errors.New("plugin " + p.name + " is too far behind")
-	}
-	return p.failure()
 }

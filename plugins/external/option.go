@@ -13,8 +13,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
-	"github.com/stackhost/stackhost/plugins"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 )
 
 const (
@@ -24,8 +23,6 @@ const (
 )
 
 var errSigner = errors.New("it signs segments, but " + compiledInOnly + ": build it into a custom stackhost")
-
-func init() { proxies[string(plugins.Option)] = newOptionProxy }
 
 // optionProxy stands in for an option. Its handlers queue their steps, which one
 // goroutine at a time carries to the plugin, so that they arrive in order.
@@ -48,7 +45,7 @@ func newOptionProxy(in *instance) (any, error) {
 	}
 	var claim *pluginv1.OptionClaim
 	err := l.call("the option's claim", func(ctx context.Context) (err error) {
-		claim, err = pluginv1.NewOptionClient(l.conn).GetClaim(ctx, &pluginv1.OptionClaimRequest{Instance: in.id})
+		claim, err = pluginv1.NewOptionClient(l.conn).GetClaim(ctx, &pluginv1.GetClaimRequest{Instance: in.id})
 		return err
 	})
 	switch {
@@ -59,8 +56,7 @@ func newOptionProxy(in *instance) (any, error) {
 	case claim.Experiment > math.MaxUint16:
 		return nil, fmt.Errorf("its experiment identifier %#x has more than 16 bits", claim.Experiment)
 	}
-	priority := int(min(max(claim.Priority, math.MinInt32), math.MaxInt32))
-	return &optionProxy{instance: in, claim: core.Claim{Kinds: claim.Kinds, Experiment: uint16(claim.Experiment), Priority: priority}}, nil
+	return &optionProxy{instance: in, claim: core.Claim{Kinds: claim.Kinds, Experiment: uint16(claim.Experiment), Priority: int(claim.Priority)}}, nil
 }
 
 func (o *optionProxy) Name() string { return o.name }
@@ -147,8 +143,8 @@ func (o *optionProxy) judge(step *pluginv1.OptionStep, a *pluginv1.OptionAnswer)
 	switch {
 	case a.Scope < 0 || a.Scope > pluginv1.OptionScope_OPTION_SCOPE_CONNECTION:
 		return fmt.Errorf("there is no scope %d", a.Scope)
-	case t.GetMss() < 0 || t.GetMss() > math.MaxUint16 || a.EarlyData < 0 || a.EarlyData > math.MaxUint16:
-		return fmt.Errorf("an MSS of %d, or %d for early data, is absurd", t.GetMss(), a.EarlyData)
+	case t.GetMss() < 0 || t.GetMss() > math.MaxUint16 || a.EarlyDataMss < 0 || a.EarlyDataMss > math.MaxUint16:
+		return fmt.Errorf("an MSS of %d, or %d for early data, is absurd", t.GetMss(), a.EarlyDataMss)
 	case t.GetOverhead() < 0 || t.GetOverhead() > step.Terms.GetOverhead()+segment.MaxOptionsLen:
 		return fmt.Errorf("an overhead of %d bytes is absurd", t.GetOverhead())
 	case t.GetScaling() && !step.Terms.GetScaling() && len(step.Negotiate.GetOption()) == 0:

@@ -7,8 +7,8 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/internal/pluginwire"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
 )
 
 const (
@@ -59,7 +59,7 @@ func (h *optionHandler) SetWake(wake func(error)) { h.wake = wake }
 // step returns the step to add to, which is in the queue.
 func (h *optionHandler) step() *pluginv1.OptionStep {
 	if h.next == nil {
-		h.next = &pluginv1.OptionStep{Connection: h.id}
+		h.next = &pluginv1.OptionStep{Id: h.id}
 		h.option.enqueue(h)
 	}
 	return h.next
@@ -239,7 +239,7 @@ func (h *optionHandler) hear(step *pluginv1.OptionStep, a *pluginv1.OptionAnswer
 	case step.Open != nil || step.Negotiate != nil:
 		h.scope, h.terms = core.Scope(a.Scope), pluginwire.DecodeTerms(a.Terms)
 		if step.Write != nil {
-			h.syn, h.earlyData = a.Written, int(a.EarlyData)
+			h.syn, h.earlyData = a.Written, int(a.EarlyDataMss)
 		}
 		h.proceed(nil)
 	default:

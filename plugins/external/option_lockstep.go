@@ -2,8 +2,8 @@ package external
 
 import (
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/internal/pluginwire"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
 )
 
 // lockstepHandler stands in for a plugin's handler in virtual time, where each
@@ -24,7 +24,7 @@ func (h *lockstepHandler) run(step *pluginv1.OptionStep) *pluginv1.OptionAnswer 
 	if h.absent {
 		return nil
 	}
-	if step.Connection = h.id; !h.opened {
+	if step.Id = h.id; !h.opened {
 		step.Open, h.opened = pluginwire.EncodeConnInfo(h.info), true
 	}
 	var answers []*pluginv1.OptionAnswer
@@ -53,8 +53,8 @@ func (h *lockstepHandler) Negotiate(in *core.OptionInput, terms *core.Terms) cor
 
 func (h *lockstepHandler) Write(b []byte, out *core.OptionOutput) []byte {
 	a := h.run(&pluginv1.OptionStep{Write: pluginwire.EncodeOptionOutput(out, cap(b)-len(b))})
-	if a.GetEarlyData() > 0 {
-		out.EarlyData = int(a.EarlyData)
+	if a.GetEarlyDataMss() > 0 {
+		out.EarlyData = int(a.EarlyDataMss)
 	}
 	return append(b, a.GetWritten()...)
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/stackhost/stackhost/plugins"
+	"github.com/stackhost/stackhost/plugins/external/internal/steering"
 )
 
 // Options says what to run, and how.
@@ -32,7 +33,8 @@ type Options struct {
 	SHA256 string
 	// User, unless empty, is the name or number of the account to run as.
 	User string
-	// Abort resets a failed plugin's connections, in place of giving them to the fallback.
+	// Abort resets a failed plugin's connections, in place of giving them to the
+	// fallback. The executable's drivers then cannot be used.
 	Abort bool
 	// Lockstep is for virtual time: every call waits for its answer, a failure
 	// is a panic, and nothing is restarted.
@@ -80,7 +82,7 @@ type Process struct {
 	restarts    int
 	lastFailure error
 
-	parts sync.Map // see shared
+	hub func() *steering.Hub // made on first use
 }
 
 var errClosed = errors.New("it has been closed")
@@ -100,6 +102,7 @@ func Start(o Options) (*Process, error) {
 		name: filepath.Base(path), options: o, abort: o.Abort, lockstep: o.Lockstep,
 		ended: make(chan struct{}), instances: map[uint64]recipe{},
 	}
+	p.hub = sync.OnceValue(p.newHub)
 	p.log = o.Logger.Named(p.name)
 	p.ctx, p.stop = context.WithCancelCause(context.Background())
 	l, err := p.begin()
@@ -164,13 +167,20 @@ func (p *Process) onLife(started func(*life)) {
 	}
 }
 
-// fellBack counts connections that had to do without the plugin.
-func (p *Process) fellBack(connections int) { p.fallbacks.Add(uint64(connections)) }
+// fellBack counts a connection that had to do without the plugin.
+func (p *Process) fellBack() { p.fallbacks.Add(1) }
 
-// shared returns the process's one T, such as a stream that all instances use.
-func shared[T any](p *Process, create func(*Process) *T) *T {
-	once, _ := p.parts.LoadOrStore((*T)(nil), sync.OnceValue(func() *T { return create(p) }))
-	return once.(func() *T)()
+// doWithout is for a handshake or an option that the plugin cannot serve. It
+// returns the reason to end the connection, or counts a fallback.
+func (p *Process) doWithout() error {
+	switch {
+	case !p.abort && !p.lockstep:
+		p.fellBack()
+		return nil
+	case p.current() != nil:
+		return errors.New("plugin " + p.name + " is too far behind")
+	}
+	return p.failure()
 }
 
 const (

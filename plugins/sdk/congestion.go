@@ -2,14 +2,16 @@ package sdk
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/internal/pluginwire"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
 )
 
 // Observer may be implemented by a [core.Congestion] to make it faster in the lab,
@@ -21,7 +23,7 @@ type Observer interface {
 	OnlyObserves(core.EventKind) bool
 }
 
-func (s *steeringServer) GetTraits(_ context.Context, r *pluginv1.TraitsRequest) (*pluginv1.Traits, error) {
+func (s *steeringServer) GetTraits(_ context.Context, r *pluginv1.GetTraitsRequest) (*pluginv1.Traits, error) {
 	algorithm, err := instance[core.Congestion](s.server, r.GetInstance())
 	if err != nil {
 		return nil, err
@@ -29,8 +31,8 @@ func (s *steeringServer) GetTraits(_ context.Context, r *pluginv1.TraitsRequest)
 	t := algorithm.Traits()
 	traits := &pluginv1.Traits{Ecn: t.ECN, Pacing: t.Pacing, OwnRecovery: t.OwnRecovery}
 	if observer, ok := algorithm.(Observer); ok {
-		for kind := range core.EventWake {
-			if observer.OnlyObserves(kind) {
+		for _, kind := range slices.Sorted(maps.Keys(pluginv1.EventKind_name)) {
+			if observer.OnlyObserves(core.EventKind(kind)) {
 				traits.OnlyObserves = append(traits.OnlyObserves, pluginv1.EventKind(kind))
 			}
 		}

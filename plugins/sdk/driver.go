@@ -9,7 +9,7 @@ import (
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/internal/packetsock"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 )
 
 // driverServer moves packets between an author's driver and the host's socket.
@@ -30,7 +30,7 @@ func (s *driverServer) Attach(r *pluginv1.AttachRequest, stream pluginv1.Driver_
 	context.AfterFunc(stream.Context(), func() { listener.Close() })
 	info := d.Info()
 	err = stream.Send(&pluginv1.AttachResponse{
-		Mtu: uint32(info.MTU), Ethernet: info.Framing == drivers.FramingEthernet, Mac: info.MAC[:],
+		Mtu: uint32(info.MTU), Framing: pluginv1.Framing(info.Framing), Mac: info.MAC[:],
 		ChecksumOffload: info.ChecksumOffload, SegmentOffload: info.SegmentOffload,
 	})
 	if err != nil {

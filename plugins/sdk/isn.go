@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/internal/pluginwire"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
 )
 
 // isnServer is the ISN service.
@@ -14,11 +14,11 @@ type isnServer struct {
 	server *server
 }
 
-func (s *isnServer) Generate(_ context.Context, r *pluginv1.ISNRequest) (*pluginv1.ISNResponse, error) {
+func (s *isnServer) Generate(_ context.Context, r *pluginv1.GenerateRequest) (*pluginv1.GenerateResponse, error) {
 	generator, err := instance[core.ISN](s.server, r.GetInstance())
 	if err != nil {
 		return nil, err
 	}
 	number := uint32(generator.Generate(pluginwire.DecodeConnInfo(r.GetConnection())))
-	return &pluginv1.ISNResponse{Number: &number}, nil
+	return &pluginv1.GenerateResponse{Number: &number}, nil
 }

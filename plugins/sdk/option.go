@@ -2,13 +2,14 @@ package sdk
 
 import (
 	"context"
+	"math"
 	"net/netip"
 	"sync"
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/internal/pluginwire"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
 )
 
 // optionServer is the Option service.
@@ -23,7 +24,7 @@ type optionServer struct {
 
 type handlerKey struct{ instance, connection uint64 }
 
-func (s *optionServer) GetClaim(_ context.Context, r *pluginv1.OptionClaimRequest) (*pluginv1.OptionClaim, error) {
+func (s *optionServer) GetClaim(_ context.Context, r *pluginv1.GetClaimRequest) (*pluginv1.OptionClaim, error) {
 	option, err := instance[core.Option](s.server, r.GetInstance())
 	if err != nil {
 		return nil, err
@@ -36,9 +37,8 @@ func (s *optionServer) GetClaim(_ context.Context, r *pluginv1.OptionClaimReques
 	_, signs := trial.(core.Signer)
 	releaseHandler(trial)
 	claim := option.Claim()
-	return &pluginv1.OptionClaim{
-		Kinds: claim.Kinds, Experiment: uint32(claim.Experiment), Priority: int64(claim.Priority), Signs: signs,
-	}, nil
+	priority := int32(min(max(claim.Priority, math.MinInt32), math.MaxInt32))
+	return &pluginv1.OptionClaim{Kinds: claim.Kinds, Experiment: uint32(claim.Experiment), Priority: priority, Signs: signs}, nil
 }
 
 func (s *optionServer) Handle(_ context.Context, r *pluginv1.OptionSteps) (*pluginv1.OptionAnswers, error) {
@@ -48,7 +48,7 @@ func (s *optionServer) Handle(_ context.Context, r *pluginv1.OptionSteps) (*plug
 	}
 	var response pluginv1.OptionAnswers
 	for _, step := range r.GetSteps() {
-		key := handlerKey{r.GetInstance(), step.GetConnection()}
+		key := handlerKey{r.GetInstance(), step.GetId()}
 		if step.GetOpen() != nil {
 			if h := option.NewHandler(pluginwire.DecodeConnInfo(step.GetOpen())); h != nil {
 				s.handlers.Store(key, h)
@@ -91,7 +91,7 @@ func runOptionStep(h core.OptionHandler, step *pluginv1.OptionStep) *pluginv1.Op
 	if write := step.GetWrite(); write != nil {
 		out := pluginwire.DecodeOptionOutput(write)
 		answer.Written = h.Write(make([]byte, 0, min(write.GetRoom(), segment.MaxOptionsLen)), out)
-		answer.EarlyData = int64(out.EarlyData)
+		answer.EarlyDataMss = int64(out.EarlyData)
 	}
 	return &answer
 }

@@ -8,8 +8,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/internal/pluginwire"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
 )
 
 // steeringServer serves the kinds congestion and rto.
@@ -66,7 +66,7 @@ func (r *replayer) answer(batch *pluginv1.Batch) (*pluginv1.Decisions, error) {
 		}
 		all.Rto = append(all.Rto, decision)
 	}
-	for _, id := range batch.GetClosed() {
+	for _, id := range batch.GetReleased() {
 		r.forget(id)
 	}
 	return &all, nil

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/internal/pluginwire"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
 )
 
 const (
@@ -23,7 +23,7 @@ type report struct {
 
 type batch struct {
 	congestion, rto []report
-	closed          []uint64
+	released        []uint64
 }
 
 // take empties the seats' queues into a batch.
@@ -39,7 +39,7 @@ func (s *session) take(seats []*seat) *batch {
 			b.congestion = append(b.congestion, report{st, *st})
 		}
 		if st.released {
-			b.closed = append(b.closed, st.id)
+			b.released = append(b.released, st.id)
 		}
 		s.backlog -= st.queued()
 		st.open, st.steps, st.events, st.wantGauges, st.waiting = nil, nil, nil, false, false
@@ -48,7 +48,7 @@ func (s *session) take(seats []*seat) *batch {
 }
 
 func (b *batch) encode() *pluginv1.Batch {
-	m := &pluginv1.Batch{Closed: b.closed}
+	m := &pluginv1.Batch{Released: b.released}
 	for i := range b.congestion {
 		st := &b.congestion[i].then
 		r := &pluginv1.CongestionReport{

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/plugins/congestion/newreno"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	pluginv1 "github.com/stackhost/stackhost/plugins/external/protocol/v1"
+	"github.com/stackhost/stackhost/internal/pluginv1"
 )
 
 // The lengths at which a seat's queue is merged gently, is merged as far as it can

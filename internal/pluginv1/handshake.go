@@ -1,6 +1,7 @@
 // Package pluginv1 is version 1 of the protocol between stackhost and a plugin
-// in another process. The .proto files define it, and "make generate" remakes
-// the Go code from them. Authors of plugins in Go need only package sdk.
+// in another process. The .proto files in plugins/external/protocol/v1 define it,
+// and "make generate" remakes the Go code from them. They are the promise; this
+// code is not, so that it can follow its generator.
 package pluginv1
 
 // What both ends give to hashicorp/go-plugin.

@@ -23,7 +23,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-type ISNRequest struct {
+type GenerateRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Instance      uint64                 `protobuf:"varint,1,opt,name=instance,proto3" json:"instance,omitempty"`
 	Connection    *ConnInfo              `protobuf:"bytes,2,opt,name=connection,proto3" json:"connection,omitempty"`
@@ -31,20 +31,20 @@ type ISNRequest struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *ISNRequest) Reset() {
-	*x = ISNRequest{}
+func (x *GenerateRequest) Reset() {
+	*x = GenerateRequest{}
 	mi := &file_plugins_external_protocol_v1_isn_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *ISNRequest) String() string {
+func (x *GenerateRequest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*ISNRequest) ProtoMessage() {}
+func (*GenerateRequest) ProtoMessage() {}
 
-func (x *ISNRequest) ProtoReflect() protoreflect.Message {
+func (x *GenerateRequest) ProtoReflect() protoreflect.Message {
 	mi := &file_plugins_external_protocol_v1_isn_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -56,26 +56,26 @@ func (x *ISNRequest) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use ISNRequest.ProtoReflect.Descriptor instead.
-func (*ISNRequest) Descriptor() ([]byte, []int) {
+// Deprecated: Use GenerateRequest.ProtoReflect.Descriptor instead.
+func (*GenerateRequest) Descriptor() ([]byte, []int) {
 	return file_plugins_external_protocol_v1_isn_proto_rawDescGZIP(), []int{0}
 }
 
-func (x *ISNRequest) GetInstance() uint64 {
+func (x *GenerateRequest) GetInstance() uint64 {
 	if x != nil {
 		return x.Instance
 	}
 	return 0
 }
 
-func (x *ISNRequest) GetConnection() *ConnInfo {
+func (x *GenerateRequest) GetConnection() *ConnInfo {
 	if x != nil {
 		return x.Connection
 	}
 	return nil
 }
 
-type ISNResponse struct {
+type GenerateResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Any number will do, but there must be one.
 	Number        *uint32 `protobuf:"fixed32,1,opt,name=number,proto3,oneof" json:"number,omitempty"`
@@ -83,20 +83,20 @@ type ISNResponse struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *ISNResponse) Reset() {
-	*x = ISNResponse{}
+func (x *GenerateResponse) Reset() {
+	*x = GenerateResponse{}
 	mi := &file_plugins_external_protocol_v1_isn_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *ISNResponse) String() string {
+func (x *GenerateResponse) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*ISNResponse) ProtoMessage() {}
+func (*GenerateResponse) ProtoMessage() {}
 
-func (x *ISNResponse) ProtoReflect() protoreflect.Message {
+func (x *GenerateResponse) ProtoReflect() protoreflect.Message {
 	mi := &file_plugins_external_protocol_v1_isn_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -108,12 +108,12 @@ func (x *ISNResponse) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use ISNResponse.ProtoReflect.Descriptor instead.
-func (*ISNResponse) Descriptor() ([]byte, []int) {
+// Deprecated: Use GenerateResponse.ProtoReflect.Descriptor instead.
+func (*GenerateResponse) Descriptor() ([]byte, []int) {
 	return file_plugins_external_protocol_v1_isn_proto_rawDescGZIP(), []int{1}
 }
 
-func (x *ISNResponse) GetNumber() uint32 {
+func (x *GenerateResponse) GetNumber() uint32 {
 	if x != nil && x.Number != nil {
 		return *x.Number
 	}
@@ -124,18 +124,17 @@ var File_plugins_external_protocol_v1_isn_proto protoreflect.FileDescriptor
 
 const file_plugins_external_protocol_v1_isn_proto_rawDesc = "" +
 	"\n" +
-	"&plugins/external/protocol/v1/isn.proto\x12\x13stackhost.plugin.v1\x1a)plugins/external/protocol/v1/plugin.proto\"g\n" +
-	"\n" +
-	"ISNRequest\x12\x1a\n" +
+	"&plugins/external/protocol/v1/isn.proto\x12\x13stackhost.plugin.v1\x1a)plugins/external/protocol/v1/plugin.proto\"l\n" +
+	"\x0fGenerateRequest\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x12=\n" +
 	"\n" +
 	"connection\x18\x02 \x01(\v2\x1d.stackhost.plugin.v1.ConnInfoR\n" +
-	"connection\"5\n" +
-	"\vISNResponse\x12\x1b\n" +
+	"connection\":\n" +
+	"\x10GenerateResponse\x12\x1b\n" +
 	"\x06number\x18\x01 \x01(\aH\x00R\x06number\x88\x01\x01B\t\n" +
-	"\a_number2T\n" +
-	"\x03ISN\x12M\n" +
-	"\bGenerate\x12\x1f.stackhost.plugin.v1.ISNRequest\x1a .stackhost.plugin.v1.ISNResponseBJZHgithub.com/stackhost/stackhost/plugins/external/protocol/v1;pluginv1b\x06proto3"
+	"\a_number2^\n" +
+	"\x03ISN\x12W\n" +
+	"\bGenerate\x12$.stackhost.plugin.v1.GenerateRequest\x1a%.stackhost.plugin.v1.GenerateResponseB6Z4github.com/stackhost/stackhost/internal/pluginv1b\x06proto3"
 
 var (
 	file_plugins_external_protocol_v1_isn_proto_rawDescOnce sync.Once
@@ -151,14 +150,14 @@ func file_plugins_external_protocol_v1_isn_proto_rawDescGZIP() []byte {
 
 var file_plugins_external_protocol_v1_isn_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
 var file_plugins_external_protocol_v1_isn_proto_goTypes = []any{
-	(*ISNRequest)(nil),  // 0: stackhost.plugin.v1.ISNRequest
-	(*ISNResponse)(nil), // 1: stackhost.plugin.v1.ISNResponse
-	(*ConnInfo)(nil),    // 2: stackhost.plugin.v1.ConnInfo
+	(*GenerateRequest)(nil),  // 0: stackhost.plugin.v1.GenerateRequest
+	(*GenerateResponse)(nil), // 1: stackhost.plugin.v1.GenerateResponse
+	(*ConnInfo)(nil),         // 2: stackhost.plugin.v1.ConnInfo
 }
 var file_plugins_external_protocol_v1_isn_proto_depIdxs = []int32{
-	2, // 0: stackhost.plugin.v1.ISNRequest.connection:type_name -> stackhost.plugin.v1.ConnInfo
-	0, // 1: stackhost.plugin.v1.ISN.Generate:input_type -> stackhost.plugin.v1.ISNRequest
-	1, // 2: stackhost.plugin.v1.ISN.Generate:output_type -> stackhost.plugin.v1.ISNResponse
+	2, // 0: stackhost.plugin.v1.GenerateRequest.connection:type_name -> stackhost.plugin.v1.ConnInfo
+	0, // 1: stackhost.plugin.v1.ISN.Generate:input_type -> stackhost.plugin.v1.GenerateRequest
+	1, // 2: stackhost.plugin.v1.ISN.Generate:output_type -> stackhost.plugin.v1.GenerateResponse
 	2, // [2:3] is the sub-list for method output_type
 	1, // [1:2] is the sub-list for method input_type
 	1, // [1:1] is the sub-list for extension type_name

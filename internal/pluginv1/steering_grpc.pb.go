@@ -32,7 +32,7 @@ const (
 // Steering lets a process steer connections that never wait for it.
 type SteeringClient interface {
 	// GetTraits describes an instance of the kind congestion.
-	GetTraits(ctx context.Context, in *TraitsRequest, opts ...grpc.CallOption) (*Traits, error)
+	GetTraits(ctx context.Context, in *GetTraitsRequest, opts ...grpc.CallOption) (*Traits, error)
 	// Steer is one stream for all connections. Answer each Batch with one
 	// Decisions, within half a second; the next Batch waits for that. Controllers
 	// and estimators end with the stream. Ending it is a fault.
@@ -47,7 +47,7 @@ func NewSteeringClient(cc grpc.ClientConnInterface) SteeringClient {
 	return &steeringClient{cc}
 }
 
-func (c *steeringClient) GetTraits(ctx context.Context, in *TraitsRequest, opts ...grpc.CallOption) (*Traits, error) {
+func (c *steeringClient) GetTraits(ctx context.Context, in *GetTraitsRequest, opts ...grpc.CallOption) (*Traits, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Traits)
 	err := c.cc.Invoke(ctx, Steering_GetTraits_FullMethodName, in, out, cOpts...)
@@ -77,7 +77,7 @@ type Steering_SteerClient = grpc.BidiStreamingClient[Batch, Decisions]
 // Steering lets a process steer connections that never wait for it.
 type SteeringServer interface {
 	// GetTraits describes an instance of the kind congestion.
-	GetTraits(context.Context, *TraitsRequest) (*Traits, error)
+	GetTraits(context.Context, *GetTraitsRequest) (*Traits, error)
 	// Steer is one stream for all connections. Answer each Batch with one
 	// Decisions, within half a second; the next Batch waits for that. Controllers
 	// and estimators end with the stream. Ending it is a fault.
@@ -92,7 +92,7 @@ type SteeringServer interface {
 // pointer dereference when methods are called.
 type UnimplementedSteeringServer struct{}
 
-func (UnimplementedSteeringServer) GetTraits(context.Context, *TraitsRequest) (*Traits, error) {
+func (UnimplementedSteeringServer) GetTraits(context.Context, *GetTraitsRequest) (*Traits, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetTraits not implemented")
 }
 func (UnimplementedSteeringServer) Steer(grpc.BidiStreamingServer[Batch, Decisions]) error {
@@ -120,7 +120,7 @@ func RegisterSteeringServer(s grpc.ServiceRegistrar, srv SteeringServer) {
 }
 
 func _Steering_GetTraits_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(TraitsRequest)
+	in := new(GetTraitsRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
@@ -132,7 +132,7 @@ func _Steering_GetTraits_Handler(srv interface{}, ctx context.Context, dec func(
 		FullMethod: Steering_GetTraits_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(SteeringServer).GetTraits(ctx, req.(*TraitsRequest))
+		return srv.(SteeringServer).GetTraits(ctx, req.(*GetTraitsRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }

@@ -35,6 +35,53 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Framing says which header a link's packets start with.
+type Framing int32
+
+const (
+	Framing_FRAMING_IP       Framing = 0
+	Framing_FRAMING_ETHERNET Framing = 1
+)
+
+// Enum value maps for Framing.
+var (
+	Framing_name = map[int32]string{
+		0: "FRAMING_IP",
+		1: "FRAMING_ETHERNET",
+	}
+	Framing_value = map[string]int32{
+		"FRAMING_IP":       0,
+		"FRAMING_ETHERNET": 1,
+	}
+)
+
+func (x Framing) Enum() *Framing {
+	p := new(Framing)
+	*p = x
+	return p
+}
+
+func (x Framing) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Framing) Descriptor() protoreflect.EnumDescriptor {
+	return file_plugins_external_protocol_v1_driver_proto_enumTypes[0].Descriptor()
+}
+
+func (Framing) Type() protoreflect.EnumType {
+	return &file_plugins_external_protocol_v1_driver_proto_enumTypes[0]
+}
+
+func (x Framing) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Framing.Descriptor instead.
+func (Framing) EnumDescriptor() ([]byte, []int) {
+	return file_plugins_external_protocol_v1_driver_proto_rawDescGZIP(), []int{0}
+}
+
 type AttachRequest struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Instance uint64                 `protobuf:"varint,1,opt,name=instance,proto3" json:"instance,omitempty"`
@@ -103,15 +150,15 @@ type AttachResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The size of the largest IP packet on the wire, from 68 to 65,535.
 	Mtu uint32 `protobuf:"varint,1,opt,name=mtu,proto3" json:"mtu,omitempty"`
-	// Packets start with an Ethernet header, not an IP header.
-	Ethernet bool `protobuf:"varint,2,opt,name=ethernet,proto3" json:"ethernet,omitempty"`
+	// The host refuses one that it does not know.
+	Framing Framing `protobuf:"varint,2,opt,name=framing,proto3,enum=stackhost.plugin.v1.Framing" json:"framing,omitempty"`
 	// The link takes packets whose checksum is partial.
 	ChecksumOffload bool `protobuf:"varint,3,opt,name=checksum_offload,json=checksumOffload,proto3" json:"checksum_offload,omitempty"`
 	// It takes and may give TCP packets of up to 65,535 bytes with a segment size.
 	// This needs checksum_offload.
 	SegmentOffload bool `protobuf:"varint,4,opt,name=segment_offload,json=segmentOffload,proto3" json:"segment_offload,omitempty"`
-	// With ethernet, the stack's own address: six bytes, unicast. If it is empty
-	// or all zeros, the stack makes one.
+	// With FRAMING_ETHERNET, the stack's own address: six bytes, unicast. If it is
+	// empty or all zeros, the stack makes one.
 	Mac           []byte `protobuf:"bytes,5,opt,name=mac,proto3" json:"mac,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -154,11 +201,11 @@ func (x *AttachResponse) GetMtu() uint32 {
 	return 0
 }
 
-func (x *AttachResponse) GetEthernet() bool {
+func (x *AttachResponse) GetFraming() Framing {
 	if x != nil {
-		return x.Ethernet
+		return x.Framing
 	}
-	return false
+	return Framing_FRAMING_IP
 }
 
 func (x *AttachResponse) GetChecksumOffload() bool {
@@ -190,15 +237,19 @@ const file_plugins_external_protocol_v1_driver_proto_rawDesc = "" +
 	"\rAttachRequest\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x16\n" +
 	"\x06socket\x18\x02 \x01(\tR\x06socket\x12#\n" +
-	"\rstream_socket\x18\x03 \x01(\bR\fstreamSocket\"\xa4\x01\n" +
+	"\rstream_socket\x18\x03 \x01(\bR\fstreamSocket\"\xc0\x01\n" +
 	"\x0eAttachResponse\x12\x10\n" +
-	"\x03mtu\x18\x01 \x01(\rR\x03mtu\x12\x1a\n" +
-	"\bethernet\x18\x02 \x01(\bR\bethernet\x12)\n" +
+	"\x03mtu\x18\x01 \x01(\rR\x03mtu\x126\n" +
+	"\aframing\x18\x02 \x01(\x0e2\x1c.stackhost.plugin.v1.FramingR\aframing\x12)\n" +
 	"\x10checksum_offload\x18\x03 \x01(\bR\x0fchecksumOffload\x12'\n" +
 	"\x0fsegment_offload\x18\x04 \x01(\bR\x0esegmentOffload\x12\x10\n" +
-	"\x03mac\x18\x05 \x01(\fR\x03mac2]\n" +
+	"\x03mac\x18\x05 \x01(\fR\x03mac*/\n" +
+	"\aFraming\x12\x0e\n" +
+	"\n" +
+	"FRAMING_IP\x10\x00\x12\x14\n" +
+	"\x10FRAMING_ETHERNET\x10\x012]\n" +
 	"\x06Driver\x12S\n" +
-	"\x06Attach\x12\".stackhost.plugin.v1.AttachRequest\x1a#.stackhost.plugin.v1.AttachResponse0\x01BJZHgithub.com/stackhost/stackhost/plugins/external/protocol/v1;pluginv1b\x06proto3"
+	"\x06Attach\x12\".stackhost.plugin.v1.AttachRequest\x1a#.stackhost.plugin.v1.AttachResponse0\x01B6Z4github.com/stackhost/stackhost/internal/pluginv1b\x06proto3"
 
 var (
 	file_plugins_external_protocol_v1_driver_proto_rawDescOnce sync.Once
@@ -212,19 +263,22 @@ func file_plugins_external_protocol_v1_driver_proto_rawDescGZIP() []byte {
 	return file_plugins_external_protocol_v1_driver_proto_rawDescData
 }
 
+var file_plugins_external_protocol_v1_driver_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_plugins_external_protocol_v1_driver_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
 var file_plugins_external_protocol_v1_driver_proto_goTypes = []any{
-	(*AttachRequest)(nil),  // 0: stackhost.plugin.v1.AttachRequest
-	(*AttachResponse)(nil), // 1: stackhost.plugin.v1.AttachResponse
+	(Framing)(0),           // 0: stackhost.plugin.v1.Framing
+	(*AttachRequest)(nil),  // 1: stackhost.plugin.v1.AttachRequest
+	(*AttachResponse)(nil), // 2: stackhost.plugin.v1.AttachResponse
 }
 var file_plugins_external_protocol_v1_driver_proto_depIdxs = []int32{
-	0, // 0: stackhost.plugin.v1.Driver.Attach:input_type -> stackhost.plugin.v1.AttachRequest
-	1, // 1: stackhost.plugin.v1.Driver.Attach:output_type -> stackhost.plugin.v1.AttachResponse
-	1, // [1:2] is the sub-list for method output_type
-	0, // [0:1] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	0, // 0: stackhost.plugin.v1.AttachResponse.framing:type_name -> stackhost.plugin.v1.Framing
+	1, // 1: stackhost.plugin.v1.Driver.Attach:input_type -> stackhost.plugin.v1.AttachRequest
+	2, // 2: stackhost.plugin.v1.Driver.Attach:output_type -> stackhost.plugin.v1.AttachResponse
+	2, // [2:3] is the sub-list for method output_type
+	1, // [1:2] is the sub-list for method input_type
+	1, // [1:1] is the sub-list for extension type_name
+	1, // [1:1] is the sub-list for extension extendee
+	0, // [0:1] is the sub-list for field type_name
 }
 
 func init() { file_plugins_external_protocol_v1_driver_proto_init() }
@@ -237,13 +291,14 @@ func file_plugins_external_protocol_v1_driver_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugins_external_protocol_v1_driver_proto_rawDesc), len(file_plugins_external_protocol_v1_driver_proto_rawDesc)),
-			NumEnums:      0,
+			NumEnums:      1,
 			NumMessages:   2,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_plugins_external_protocol_v1_driver_proto_goTypes,
 		DependencyIndexes: file_plugins_external_protocol_v1_driver_proto_depIdxs,
+		EnumInfos:         file_plugins_external_protocol_v1_driver_proto_enumTypes,
 		MessageInfos:      file_plugins_external_protocol_v1_driver_proto_msgTypes,
 	}.Build()
 	File_plugins_external_protocol_v1_driver_proto = out.File

@@ -29,7 +29,7 @@ type Batch struct {
 	Congestion []*CongestionReport    `protobuf:"bytes,1,rep,name=congestion,proto3" json:"congestion,omitempty"`
 	Rto        []*RTOReport           `protobuf:"bytes,2,rep,name=rto,proto3" json:"rto,omitempty"`
 	// The ids to forget once the reports have been dealt with.
-	Closed        []uint64 `protobuf:"varint,3,rep,packed,name=closed,proto3" json:"closed,omitempty"`
+	Released      []uint64 `protobuf:"varint,3,rep,packed,name=released,proto3" json:"released,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -78,9 +78,9 @@ func (x *Batch) GetRto() []*RTOReport {
 	return nil
 }
 
-func (x *Batch) GetClosed() []uint64 {
+func (x *Batch) GetReleased() []uint64 {
 	if x != nil {
-		return x.Closed
+		return x.Released
 	}
 	return nil
 }
@@ -142,21 +142,21 @@ var File_plugins_external_protocol_v1_steering_proto protoreflect.FileDescriptor
 
 const file_plugins_external_protocol_v1_steering_proto_rawDesc = "" +
 	"\n" +
-	"+plugins/external/protocol/v1/steering.proto\x12\x13stackhost.plugin.v1\x1a-plugins/external/protocol/v1/congestion.proto\x1a&plugins/external/protocol/v1/rto.proto\"\x98\x01\n" +
+	"+plugins/external/protocol/v1/steering.proto\x12\x13stackhost.plugin.v1\x1a-plugins/external/protocol/v1/congestion.proto\x1a&plugins/external/protocol/v1/rto.proto\"\x9c\x01\n" +
 	"\x05Batch\x12E\n" +
 	"\n" +
 	"congestion\x18\x01 \x03(\v2%.stackhost.plugin.v1.CongestionReportR\n" +
 	"congestion\x120\n" +
-	"\x03rto\x18\x02 \x03(\v2\x1e.stackhost.plugin.v1.RTOReportR\x03rto\x12\x16\n" +
-	"\x06closed\x18\x03 \x03(\x04R\x06closed\"\x88\x01\n" +
+	"\x03rto\x18\x02 \x03(\v2\x1e.stackhost.plugin.v1.RTOReportR\x03rto\x12\x1a\n" +
+	"\breleased\x18\x03 \x03(\x04R\breleased\"\x88\x01\n" +
 	"\tDecisions\x12G\n" +
 	"\n" +
 	"congestion\x18\x01 \x03(\v2'.stackhost.plugin.v1.CongestionDecisionR\n" +
 	"congestion\x122\n" +
-	"\x03rto\x18\x02 \x03(\v2 .stackhost.plugin.v1.RTODecisionR\x03rto2\xa1\x01\n" +
-	"\bSteering\x12L\n" +
-	"\tGetTraits\x12\".stackhost.plugin.v1.TraitsRequest\x1a\x1b.stackhost.plugin.v1.Traits\x12G\n" +
-	"\x05Steer\x12\x1a.stackhost.plugin.v1.Batch\x1a\x1e.stackhost.plugin.v1.Decisions(\x010\x01BJZHgithub.com/stackhost/stackhost/plugins/external/protocol/v1;pluginv1b\x06proto3"
+	"\x03rto\x18\x02 \x03(\v2 .stackhost.plugin.v1.RTODecisionR\x03rto2\xa4\x01\n" +
+	"\bSteering\x12O\n" +
+	"\tGetTraits\x12%.stackhost.plugin.v1.GetTraitsRequest\x1a\x1b.stackhost.plugin.v1.Traits\x12G\n" +
+	"\x05Steer\x12\x1a.stackhost.plugin.v1.Batch\x1a\x1e.stackhost.plugin.v1.Decisions(\x010\x01B6Z4github.com/stackhost/stackhost/internal/pluginv1b\x06proto3"
 
 var (
 	file_plugins_external_protocol_v1_steering_proto_rawDescOnce sync.Once
@@ -178,7 +178,7 @@ var file_plugins_external_protocol_v1_steering_proto_goTypes = []any{
 	(*RTOReport)(nil),          // 3: stackhost.plugin.v1.RTOReport
 	(*CongestionDecision)(nil), // 4: stackhost.plugin.v1.CongestionDecision
 	(*RTODecision)(nil),        // 5: stackhost.plugin.v1.RTODecision
-	(*TraitsRequest)(nil),      // 6: stackhost.plugin.v1.TraitsRequest
+	(*GetTraitsRequest)(nil),   // 6: stackhost.plugin.v1.GetTraitsRequest
 	(*Traits)(nil),             // 7: stackhost.plugin.v1.Traits
 }
 var file_plugins_external_protocol_v1_steering_proto_depIdxs = []int32{
@@ -186,7 +186,7 @@ var file_plugins_external_protocol_v1_steering_proto_depIdxs = []int32{
 	3, // 1: stackhost.plugin.v1.Batch.rto:type_name -> stackhost.plugin.v1.RTOReport
 	4, // 2: stackhost.plugin.v1.Decisions.congestion:type_name -> stackhost.plugin.v1.CongestionDecision
 	5, // 3: stackhost.plugin.v1.Decisions.rto:type_name -> stackhost.plugin.v1.RTODecision
-	6, // 4: stackhost.plugin.v1.Steering.GetTraits:input_type -> stackhost.plugin.v1.TraitsRequest
+	6, // 4: stackhost.plugin.v1.Steering.GetTraits:input_type -> stackhost.plugin.v1.GetTraitsRequest
 	0, // 5: stackhost.plugin.v1.Steering.Steer:input_type -> stackhost.plugin.v1.Batch
 	7, // 6: stackhost.plugin.v1.Steering.GetTraits:output_type -> stackhost.plugin.v1.Traits
 	1, // 7: stackhost.plugin.v1.Steering.Steer:output_type -> stackhost.plugin.v1.Decisions

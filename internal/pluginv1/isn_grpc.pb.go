@@ -32,7 +32,7 @@ const (
 type ISNClient interface {
 	// Generate is called while a handshake waits, and never for a SYN cookie. Calls
 	// overlap. One that fails or is late counts as a failure of the plugin.
-	Generate(ctx context.Context, in *ISNRequest, opts ...grpc.CallOption) (*ISNResponse, error)
+	Generate(ctx context.Context, in *GenerateRequest, opts ...grpc.CallOption) (*GenerateResponse, error)
 }
 
 type iSNClient struct {
@@ -43,9 +43,9 @@ func NewISNClient(cc grpc.ClientConnInterface) ISNClient {
 	return &iSNClient{cc}
 }
 
-func (c *iSNClient) Generate(ctx context.Context, in *ISNRequest, opts ...grpc.CallOption) (*ISNResponse, error) {
+func (c *iSNClient) Generate(ctx context.Context, in *GenerateRequest, opts ...grpc.CallOption) (*GenerateResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(ISNResponse)
+	out := new(GenerateResponse)
 	err := c.cc.Invoke(ctx, ISN_Generate_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
@@ -61,7 +61,7 @@ func (c *iSNClient) Generate(ctx context.Context, in *ISNRequest, opts ...grpc.C
 type ISNServer interface {
 	// Generate is called while a handshake waits, and never for a SYN cookie. Calls
 	// overlap. One that fails or is late counts as a failure of the plugin.
-	Generate(context.Context, *ISNRequest) (*ISNResponse, error)
+	Generate(context.Context, *GenerateRequest) (*GenerateResponse, error)
 	mustEmbedUnimplementedISNServer()
 }
 
@@ -72,7 +72,7 @@ type ISNServer interface {
 // pointer dereference when methods are called.
 type UnimplementedISNServer struct{}
 
-func (UnimplementedISNServer) Generate(context.Context, *ISNRequest) (*ISNResponse, error) {
+func (UnimplementedISNServer) Generate(context.Context, *GenerateRequest) (*GenerateResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Generate not implemented")
 }
 func (UnimplementedISNServer) mustEmbedUnimplementedISNServer() {}
@@ -97,7 +97,7 @@ func RegisterISNServer(s grpc.ServiceRegistrar, srv ISNServer) {
 }
 
 func _ISN_Generate_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(ISNRequest)
+	in := new(GenerateRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
@@ -109,7 +109,7 @@ func _ISN_Generate_Handler(srv interface{}, ctx context.Context, dec func(interf
 		FullMethod: ISN_Generate_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ISNServer).Generate(ctx, req.(*ISNRequest))
+		return srv.(ISNServer).Generate(ctx, req.(*GenerateRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
