@@ -27,8 +27,8 @@ func init() {
 // Settings tunes the algorithm. The zero value is what the draft specifies.
 type Settings struct {
 	Beta             float64       `setting:"beta" default:"0.7" min:"0.1" max:"0.99" help:"least share of the rate and the flight kept after a round trip with loss"`
-	LossThreshold    float64       `setting:"loss_threshold" default:"0.02" min:"0.001" max:"0.5" help:"share of a flight that a probe for bandwidth may lose"`
-	Headroom         float64       `setting:"headroom" default:"0.15" min:"0.01" max:"0.5" help:"share of the largest safe flight left to other flows between probes"`
+	LossThreshold    float64       `setting:"loss_threshold" unit:"share" default:"2%" min:"0.1%" max:"50%" help:"share of a flight that a probe for bandwidth may lose"`
+	Headroom         float64       `setting:"headroom" unit:"share" default:"15%" min:"1%" max:"50%" help:"share of the largest safe flight left to other flows between probes"`
 	ProbeRTTInterval time.Duration `setting:"probe_rtt_interval" default:"5s" min:"1s" max:"1h" help:"time between the slowdowns that measure the least round trip"`
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
+	"github.com/stackhost/stackhost/plugins/congestion/internal/reno"
 )
 
 const name = "cubic"
@@ -173,10 +174,7 @@ func (cu *controller) OnEvent(c *core.Control, e *core.Event) {
 		c.Standard(e)
 	case core.EventMSS:
 		cu.endEpoch() // k depends on the segment size
-		// RFC 5681 §3.1: an initial window shrinks with its segments.
-		if e.TotalDelivered < int64(e.MSS) {
-			c.Window = min(c.Window, e.InitialWindow)
-		}
+		reno.Respond(c, e)
 	default:
 	}
 }

@@ -21,7 +21,7 @@ func init() {
 
 // Settings tunes the algorithm. The zero value is what RFC 8257 describes.
 type Settings struct {
-	Gain float64 `setting:"g" default:"0.0625" min:"0.001" max:"1" help:"weight of the latest round trip in the estimate of the marked share"`
+	Gain float64 `setting:"gain" default:"0.0625" min:"0.001" max:"1" help:"weight of the latest round trip in the estimate of the marked share, RFC 8257's g"`
 }
 
 // New returns the algorithm, or an error if a setting is out of range.

@@ -22,8 +22,8 @@ func init() {
 
 // Settings tunes the estimate of the rate. The zero value is the default.
 type Settings struct {
-	Gain     float64       `setting:"gain" default:"0.125" min:"0.001" max:"1" help:"weight of the latest sample in the estimate of the rate"`
-	Interval time.Duration `setting:"min_interval" default:"50ms" min:"1us" max:"10s" help:"least time that a sample covers; otherwise it is a round trip"`
+	Gain        float64       `setting:"gain" default:"0.125" min:"0.001" max:"1" help:"weight of the latest sample in the estimate of the rate"`
+	MinInterval time.Duration `setting:"min_interval" default:"50ms" min:"1us" max:"10s" help:"least time that a sample covers; otherwise it is a round trip"`
 }
 
 // New returns the algorithm, or an error if a setting is out of range.
@@ -69,7 +69,7 @@ func (w *controller) measure(a *core.Ack) {
 		s.bytes += int64(a.Delivered)
 		s.appLimited = s.appLimited || a.AppLimited
 		elapsed := a.Now - s.since
-		if elapsed < max(a.SmoothedRTT, w.shared.Interval) {
+		if elapsed < max(a.SmoothedRTT, w.shared.MinInterval) {
 			return
 		}
 		switch rate := float64(s.bytes) / elapsed.Seconds(); {
@@ -108,5 +108,5 @@ func (w *controller) OnEvent(c *core.Control, e *core.Event) {
 }
 
 func (w *controller) Gauges() []core.Gauge {
-	return []core.Gauge{{Name: "bandwidth_bps", Value: 8 * w.rate}, {Name: "bdp_bytes", Value: float64(w.pipe())}}
+	return []core.Gauge{{Name: "bw_bytes_per_second", Value: w.rate}, {Name: "bdp_bytes", Value: float64(w.pipe())}}
 }

@@ -38,7 +38,7 @@ func steady(t *testing.T, window int) *model.Sender {
 func TestALossCostsOnlyTheQueue(t *testing.T) {
 	for window, want := range map[int]float64{60: 60, 100: 100, 300: 100} {
 		s := steady(t, window)
-		near(t, s.Gauge("bandwidth_bps"), want*model.MSS*80, 1e3, "the rate of delivery")
+		near(t, 8*s.Gauge("bw_bytes_per_second"), want*model.MSS*80, 1e3, "the rate of delivery")
 		s.Event(core.Event{Kind: core.EventRecovery})
 		near(t, s.Segments(), want, 0.1, "the rate times the least round trip")
 		s.Event(core.Event{Kind: core.EventTimeout})

@@ -7,13 +7,11 @@
 package eifel
 
 import (
-	"cmp"
-	"math"
 	"time"
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
-	"github.com/stackhost/stackhost/plugins/rto/internal/bounds"
+	"github.com/stackhost/stackhost/plugins/rto/internal/standard"
 )
 
 const name = "eifel"
@@ -35,82 +33,63 @@ type Settings struct {
 }
 
 // Validate checks the settings against each other.
-func (s Settings) Validate() error { return bounds.Check(s.Min, s.Initial, s.Max) }
+func (s Settings) Validate() error { return s.bounds().Validate() }
+
+func (s Settings) bounds() standard.Bounds {
+	return standard.Bounds{Min: s.Min, Max: s.Max, Initial: s.Initial, Granularity: s.Granularity}
+}
 
 // New returns the policy, or an error if a setting is out of range.
 func New(s Settings) (core.RTO, error) {
 	if err := plugins.Resolve(&s); err != nil {
 		return nil, err
 	}
-	s.Granularity = cmp.Or(s.Granularity, s.Min)
-	return &policy{s}, nil
+	return &policy{s.bounds(), s.Tick}, nil
 }
 
-type policy struct{ Settings }
+type policy struct {
+	bounds standard.Bounds
+	tick   time.Duration
+}
 
 func (*policy) Name() string { return name }
 
 func (p *policy) NewEstimator(core.ConnInfo) core.Estimator {
-	return &estimator{shared: p, rto: p.bound(p.Initial)} // RFC 6298 §2.1
+	return &estimator{standard: standard.NewEstimator(&p.bounds), tick: p.tick}
 }
 
-// bound applies RFC 6298 §2.4 and §2.5.
-func (p *policy) bound(rto time.Duration) time.Duration { return min(max(rto, p.Min), p.Max) }
-
-// estimate is in nanoseconds. srtt is zero until the first sample.
-type estimate struct{ srtt, rttvar float64 }
-
 type estimator struct {
-	shared *policy
-	estimate
-	rto time.Duration
+	standard standard.Estimator
+	tick     time.Duration
 
 	// prior is the estimate that the expiry at expired was based on.
-	prior     estimate
+	prior     standard.Estimate
 	expired   core.Time
 	backedOff bool
 	spurious  bool // and the response is still to come
 }
 
-// afterLostSYN is the timeout that RFC 6298 §5.7 falls back on.
-const afterLostSYN = 3 * time.Second
-
 func (e *estimator) Update(ev core.RTOEvent) time.Duration {
-	p := e.shared
-	switch ev.Kind {
-	case core.RTOSample:
-		if !ev.Ambiguous { // Karn's rule
-			e.measure(ev)
-			e.rto, e.backedOff = p.bound(time.Duration(e.srtt+max(float64(p.Granularity), 4*e.rttvar))), false
-		}
-	case core.RTOExpired:
+	switch {
+	case ev.Kind == core.RTOExpired:
 		if !e.backedOff { // RFC 4015 §3.1, step 0, which a repeat does not take
-			e.prior, e.expired = estimate{e.srtt + float64(2*p.Tick), e.rttvar}, ev.Now
+			e.prior, e.expired = e.standard.Estimate(), ev.Now
+			e.prior.SRTT += float64(2 * e.tick)
 		}
-		e.rto, e.backedOff, e.spurious = p.bound(2*e.rto), true, false
-	case core.RTOSpurious:
+		e.backedOff, e.spurious = true, false
+	case ev.Kind == core.RTOSpurious:
 		e.spurious = true
-	case core.RTOEstablished:
-		if e.backedOff && e.srtt == 0 && p.Initial < afterLostSYN {
-			e.rto = p.bound(afterLostSYN)
-		}
+	case ev.Kind == core.RTOEstablished:
 		e.backedOff = false
-	default:
-	}
-	return e.rto
-}
-
-func (e *estimator) measure(ev core.RTOEvent) {
-	rtt, samples := float64(max(ev.RTT, 1)), float64(max(ev.Expected, 1))
-	switch sent := ev.Now - ev.RTT; {
-	case e.spurious && sent > e.expired:
+	case ev.Kind == core.RTOSample && !ev.Ambiguous:
+		e.backedOff = false
 		// Step 11 waits for data sent after the expiry: what was caught in the
 		// delay tells little of the path as it now is.
-		e.estimate, e.spurious = estimate{max(e.prior.srtt, rtt), max(e.prior.rttvar, rtt/2)}, false
-	case e.srtt == 0:
-		e.estimate = estimate{rtt, rtt / 2}
-	default: // RFC 6298 §2.3, with the gains of RFC 7323 Appendix G
-		e.rttvar += (math.Abs(e.srtt-rtt) - e.rttvar) / (4 * samples)
-		e.srtt += (rtt - e.srtt) / (8 * samples)
+		if sent := ev.Now - ev.RTT; e.spurious && sent > e.expired {
+			e.spurious = false
+			rtt := float64(max(ev.RTT, 1))
+			return e.standard.Set(standard.Estimate{SRTT: max(e.prior.SRTT, rtt), RTTVar: max(e.prior.RTTVar, rtt/2)})
+		}
 	}
+	return e.standard.Update(ev)
 }

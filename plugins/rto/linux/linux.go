@@ -8,7 +8,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
-	"github.com/stackhost/stackhost/plugins/rto/internal/bounds"
+	"github.com/stackhost/stackhost/plugins/rto/internal/standard"
 )
 
 const name = "linux"
@@ -29,7 +29,9 @@ type Settings struct {
 }
 
 // Validate checks the settings against each other.
-func (s Settings) Validate() error { return bounds.Check(s.Min, s.Initial, s.Max) }
+func (s Settings) Validate() error {
+	return standard.Bounds{Min: s.Min, Max: s.Max, Initial: s.Initial}.Validate()
+}
 
 // New returns the policy, or an error if a setting is out of range.
 func New(s Settings) (core.RTO, error) {
@@ -55,9 +57,6 @@ type estimator struct {
 	rto          time.Duration
 }
 
-// afterLostSYN is the timeout that RFC 6298 §5.7 falls back on.
-const afterLostSYN = 3 * time.Second
-
 func (e *estimator) Update(ev core.RTOEvent) time.Duration {
 	switch ev.Kind {
 	case core.RTOSample:
@@ -69,7 +68,7 @@ func (e *estimator) Update(ev core.RTOEvent) time.Duration {
 		e.rto *= 2
 	case core.RTOEstablished:
 		if e.srtt == 0 && e.rto > e.shared.Initial {
-			e.rto = max(afterLostSYN, e.shared.Initial)
+			e.rto = max(standard.AfterLostSYN, e.shared.Initial)
 		}
 	default:
 	}

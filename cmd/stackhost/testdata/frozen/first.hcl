@@ -207,8 +207,8 @@ service "discard" {
     ecn = "accept"
     congestion "bbr" {
       beta               = 0.6
-      loss_threshold     = 0.03
-      headroom           = 0.2
+      loss_threshold     = "3%"
+      headroom           = "20%"
       probe_rtt_interval = "10s"
     }
     rto "eifel" {
@@ -226,7 +226,7 @@ service "chargen" {
   listen = "[fd01::2]:19"
   tcp {
     congestion "dctcp" {
-      g = 0.125
+      gain = 0.125
     }
     rto "fixed" {
       timeout = "2s"

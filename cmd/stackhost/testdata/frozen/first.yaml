@@ -94,14 +94,14 @@ services:
   - type: discard
     listen: "10.1.0.2:9"
     tcp:
-      congestion: {name: bbr, beta: 0.6, loss_threshold: 0.03, headroom: 0.2, probe_rtt_interval: 10s}
+      congestion: {name: bbr, beta: 0.6, loss_threshold: 3%, headroom: 20%, probe_rtt_interval: 10s}
       rto: {name: eifel, min: 250ms, max: 70s, initial: 2s, granularity: 5ms, tick: 2ms}
       isn: {name: bsd}
       ecn: accept
   - type: chargen
     listen: "[fd01::2]:19"
     tcp:
-      congestion: {name: dctcp, g: 0.125}
+      congestion: {name: dctcp, gain: 0.125}
       rto: {name: fixed, timeout: 2s, backoff: true}
       isn: {name: random}
   - type: http

@@ -1,0 +1,91 @@
+// Package standard is the retransmission timeout of RFC 6298, for rfc6298 and the
+// policies that change only a part of it.
+package standard
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/stackhost/stackhost/core"
+)
+
+// AfterLostSYN is the timeout that RFC 6298 §5.7 falls back on.
+const AfterLostSYN = 3 * time.Second
+
+// Bounds is what the settings of the same names give. A Granularity of zero means Min.
+type Bounds struct{ Min, Max, Initial, Granularity time.Duration }
+
+// Validate holds Min and Initial against Max.
+func (b Bounds) Validate() error {
+	if b.Min > b.Max {
+		return fmt.Errorf("min (%v) is above max (%v)", b.Min, b.Max)
+	}
+	if b.Initial > b.Max {
+		return fmt.Errorf("initial (%v) is above max (%v)", b.Initial, b.Max)
+	}
+	return nil
+}
+
+// apply is RFC 6298 §2.4 and §2.5.
+func (b *Bounds) apply(rto time.Duration) time.Duration { return min(max(rto, b.Min), b.Max) }
+
+// Estimate is the round trip in nanoseconds, but floating: with thousands of
+// samples a round trip, each moves it by very little. SRTT is zero until the first.
+type Estimate struct{ SRTT, RTTVar float64 }
+
+// Estimator is one connection's timeout.
+type Estimator struct {
+	bounds   *Bounds
+	estimate Estimate
+	rto      time.Duration
+}
+
+// NewEstimator starts from the initial timeout (RFC 6298 §2.1).
+func NewEstimator(b *Bounds) Estimator { return Estimator{bounds: b, rto: b.apply(b.Initial)} }
+
+// Update implements [core.Estimator].
+func (e *Estimator) Update(ev core.RTOEvent) time.Duration {
+	b := e.bounds
+	switch ev.Kind {
+	case core.RTOSample:
+		// Karn's rule (RFC 6298 §3; RFC 9293, MUST-18): only a clean sample
+		// counts, and only it ends the backoff.
+		if !ev.Ambiguous {
+			e.Set(e.estimate.with(float64(max(ev.RTT, 1)), float64(max(ev.Expected, 1))))
+		}
+	case core.RTOExpired:
+		e.rto = b.apply(2 * e.rto) // RFC 6298 §5.5
+	case core.RTOEstablished:
+		// If timestamps gave a sample in spite of the expiry, there is no need
+		// to guess.
+		if expired := e.rto > b.apply(b.Initial); expired && e.estimate.SRTT == 0 && b.Initial < AfterLostSYN {
+			e.rto = b.apply(AfterLostSYN)
+		}
+	default:
+	}
+	return e.rto
+}
+
+// Estimate returns what the samples so far have shown.
+func (e *Estimator) Estimate() Estimate { return e.estimate }
+
+// Set replaces the estimate, and returns the timeout that follows from it.
+func (e *Estimator) Set(to Estimate) time.Duration {
+	margin := max(float64(cmp.Or(e.bounds.Granularity, e.bounds.Min)), 4*to.RTTVar)
+	e.estimate, e.rto = to, e.bounds.apply(time.Duration(to.SRTT+margin))
+	return e.rto
+}
+
+// with applies RFC 6298 §2.2 and §2.3. The gains are shared out among the samples
+// of a round trip, so that history lasts as long however many there are (RFC 7323
+// Appendix G).
+func (e Estimate) with(rtt, samples float64) Estimate {
+	if e.SRTT == 0 {
+		return Estimate{rtt, rtt / 2}
+	}
+	e.RTTVar += (math.Abs(e.SRTT-rtt) - e.RTTVar) / (4 * samples)
+	e.SRTT += (rtt - e.SRTT) / (8 * samples)
+	return e
+}
