@@ -35,6 +35,7 @@ func (s *subject) congestion(ctx context.Context) {
 		return
 	}
 
+	s.check("ignores unknown events", "", func() (string, error) { return "", ignoresUnknownEvent(algorithm) })
 	s.check("backs off under loss", "MUST-19", func() (string, error) {
 		run, w, err := play(8, "loss: 10%", alone)
 		if err != nil {
@@ -91,6 +92,25 @@ func (s *subject) congestion(ctx context.Context) {
 				100*ours/max(ours+theirs, 1), 1e3*run.Path.QueueDelayP50), nil
 		})
 	}
+}
+
+// unknownKind is a kind of event that only a much later release could have.
+const unknownKind = 200
+
+func ignoresUnknownEvent(algorithm core.Congestion) error {
+	const mss = 1448
+	info := connection(0, true)
+	controller := algorithm.NewController(info)
+	defer release(controller)
+	c := core.Control{Window: 10 * mss, Threshold: core.MaxWindow}
+	e := core.Event{Flow: core.Flow{Now: info.Now, MSS: mss}, Kind: core.EventStart, InitialWindow: c.Window}
+	controller.OnEvent(&c, &e)
+	before := c
+	e.Kind = unknownKind
+	if controller.OnEvent(&c, &e); c != before {
+		return fmt.Errorf("a kind of event that a later release may add takes it from %+v to %+v", before, c)
+	}
+	return nil
 }
 
 // watch notes the decisions of an algorithm in one run.

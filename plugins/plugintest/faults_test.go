@@ -14,6 +14,7 @@ import (
 	"github.com/stackhost/stackhost/plugins"
 	"github.com/stackhost/stackhost/plugins/congestion/newreno"
 	"github.com/stackhost/stackhost/plugins/plugintest"
+	"github.com/stackhost/stackhost/plugins/rto/rfc6298"
 )
 
 type named struct{}
@@ -42,6 +43,25 @@ func (d deaf) OnEvent(c *core.Control, e *core.Event) {
 	} else if d.instead != nil {
 		d.instead(c)
 	}
+}
+
+// jumpy is rfc6298 that takes every event it does not know for an expiry.
+type jumpy struct {
+	named
+	core.Estimator
+}
+
+func (j jumpy) NewEstimator(info core.ConnInfo) core.Estimator {
+	policy, _ := rfc6298.New(rfc6298.Settings{})
+	j.Estimator = policy.NewEstimator(info)
+	return j
+}
+
+func (j jumpy) Update(e core.RTOEvent) time.Duration {
+	if e.Kind > core.RTOWake {
+		e.Kind = core.RTOExpired
+	}
+	return j.Estimator.Update(e)
 }
 
 type keyless struct{ named }
@@ -87,15 +107,17 @@ func TestFaultsAreFound(t *testing.T) {
 		plugin any
 		fails  string
 	}{
-		"ignores loss":     {"congestion", deaf{to: core.EventRecovery}, "backs off under loss"},
-		"ignores timeouts": {"congestion", deaf{to: core.EventTimeout}, "backs off under timeout"},
-		"panics":           {"congestion", deaf{instead: func(*core.Control) { panic("oops") }}, "carries data"},
-		"negative window":  {"congestion", deaf{instead: func(c *core.Control) { c.Window = -1 }}, "carries data"},
-		"wrong type":       {"rto", keyless{}, "starts"},
-		"no key":           {"isn", keyless{}, "cannot be predicted"},
-		"trusts lengths":   {"option", trusting{bytes: []byte{200, 3, 1}}, "survives any length"},
-		"wrong length":     {"option", trusting{bytes: []byte{200, 9, 1}}, "writes whole options"},
-		"another's kind":   {"option", trusting{bytes: []byte{201, 3, 1}}, "writes whole options"},
+		"ignores loss":      {"congestion", deaf{to: core.EventRecovery}, "backs off under loss"},
+		"ignores timeouts":  {"congestion", deaf{to: core.EventTimeout}, "backs off under timeout"},
+		"panics":            {"congestion", deaf{instead: func(*core.Control) { panic("oops") }}, "carries data"},
+		"negative window":   {"congestion", deaf{instead: func(c *core.Control) { c.Window = -1 }}, "carries data"},
+		"unknown event":     {"congestion", deaf{to: 200, instead: func(c *core.Control) { c.Window /= 2 }}, "ignores unknown events"},
+		"unknown RTO event": {"rto", jumpy{}, "ignores unknown events"},
+		"wrong type":        {"rto", keyless{}, "starts"},
+		"no key":            {"isn", keyless{}, "cannot be predicted"},
+		"trusts lengths":    {"option", trusting{bytes: []byte{200, 3, 1}}, "survives any length"},
+		"wrong length":      {"option", trusting{bytes: []byte{200, 9, 1}}, "writes whole options"},
+		"another's kind":    {"option", trusting{bytes: []byte{201, 3, 1}}, "writes whole options"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			report, failed := check(t, plugins.Entry{

@@ -21,6 +21,7 @@ func (s *subject) rto(ctx context.Context) {
 		{"allows for variation", "MUST-18", allowsForVariation},
 		{"keeps Karn's rule", "MUST-18", keepsKarnsRule},
 		{"backs off", "MUST-19", backsOff},
+		{"ignores unknown events", "", keepsTimeoutOnUnknownEvent},
 	} {
 		s.check(c.name, c.rule, func() (string, error) {
 			info := connection(0, true)
@@ -94,6 +95,13 @@ func keepsKarnsRule(t *timer) (string, error) {
 	before := t.rto
 	t.sample(10*time.Millisecond, true)
 	return judge(t.rto == before, "no change", "%v before an ambiguous sample, %v after", before, t.rto)
+}
+
+func keepsTimeoutOnUnknownEvent(t *timer) (string, error) {
+	t.sample(time.Second, false)
+	before := t.rto
+	t.tell(core.RTOEvent{Kind: unknownKind})
+	return judge(t.rto == before, "no change", "%v before a kind that a later release may add, %v after", before, t.rto)
 }
 
 func backsOff(t *timer) (string, error) {

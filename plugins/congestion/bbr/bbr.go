@@ -13,6 +13,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
+	"github.com/stackhost/stackhost/plugins/congestion/internal/reno"
 )
 
 const name = "bbr"
@@ -158,10 +159,7 @@ func (b *controller) OnEvent(c *core.Control, e *core.Event) {
 	case core.EventUndo:
 		b.undo(c, &e.Flow)
 	case core.EventMSS:
-		// RFC 5681 §3.1: an initial window shrinks with its segments.
-		if e.TotalDelivered < int64(e.MSS) {
-			c.Window = min(c.Window, e.InitialWindow)
-		}
+		reno.Respond(c, e)
 	default:
 	}
 }
