@@ -8,7 +8,7 @@ import (
 const (
 	chunkSize  = 32 << 10
 	bufferSize = 4 << 10 // of the struct
-	smallSize  = bufferSize - 64
+	smallSize  = bufferSize - 96
 )
 
 type chunk [chunkSize]byte
@@ -20,6 +20,12 @@ type buffer struct {
 	first int      // where in ring the front chunk is
 	slots int      // how many places of ring are in use; zero while small serves
 	head  int      // where in the front chunk, or small, the front byte is
+
+	// borrowed, unless nil, is the sender's own memory, and holds the bytes from
+	// offset borrowedAt on.
+	borrowed   []byte
+	borrowedAt int
+
 	small [smallSize]byte
 }
 
@@ -34,22 +40,16 @@ type memory struct {
 	used, limit           int
 	retiredBuffers        []*buffer
 	retiredChunks         []*chunk
-	oldBuffers, oldChunks int // how many of those were retired before the last ReclaimOld
+	oldBuffers, oldChunks int // how many of those were retired before the last Reclaim
 }
 
-// Reclaim allows the reuse of memory that connections have given up. Call it
-// often, when no Outbound's Payload is in use.
+// Reclaim allows the reuse of the memory that connections had given up by its
+// previous call. No Payload that Output returned before that call may be in use.
 func (e *Env) Reclaim() {
 	m := &e.memory
-	if m.oldBuffers, m.oldChunks = len(m.retiredBuffers), len(m.retiredChunks); m.oldBuffers+m.oldChunks > 0 {
-		e.ReclaimOld()
+	if len(m.retiredBuffers)+len(m.retiredChunks) == 0 {
+		return
 	}
-}
-
-// ReclaimOld is Reclaim for a caller that always has some Payload in use. It takes
-// only what was given up before its previous call.
-func (e *Env) ReclaimOld() {
-	m := &e.memory
 	m.retiredBuffers = reclaim(&bufferPool, m.retiredBuffers, m.oldBuffers)
 	m.retiredChunks = reclaim(&chunkPool, m.retiredChunks, m.oldChunks)
 	m.oldBuffers, m.oldChunks = len(m.retiredBuffers), len(m.retiredChunks)
@@ -64,6 +64,35 @@ func reclaim[T any](pool *sync.Pool, retired []*T, n int) []*T {
 
 func (m *memory) short() bool { return m.used >= m.limit }
 
+func (m *memory) newBuffer() *buffer {
+	m.used += bufferSize
+	return bufferPool.Get().(*buffer)
+}
+
+// borrow is write without the copy, at the end of *bp. It lasts until keep.
+func (m *memory) borrow(bp **buffer, at int, p []byte) {
+	if *bp == nil {
+		*bp = m.newBuffer()
+	}
+	(*bp).borrowed, (*bp).borrowedAt = p, at
+}
+
+// keep copies what *bp still borrows before offset end, whatever memory that takes.
+func (m *memory) keep(bp **buffer, end int) {
+	b := *bp
+	if b == nil || b.borrowed == nil {
+		return
+	}
+	p, at := b.borrowed[:max(end-b.borrowedAt, 0)], b.borrowedAt
+	if b.borrowed = nil; at == 0 {
+		m.free(bp) // its head means nothing any more
+	}
+	for len(p) > 0 {
+		n := m.write(bp, at, p, true)
+		p, at = p[n:], at+n
+	}
+}
+
 // write copies p to offset at of *bp, making the buffer if need be, and returns
 // how much it took. When memory is short, only a write that is vital to the
 // connection's progress gets any more, and then the least that holds a byte.
@@ -72,8 +101,7 @@ func (m *memory) write(bp **buffer, at int, p []byte, vital bool) int {
 		if m.short() && !vital {
 			return 0
 		}
-		*bp = bufferPool.Get().(*buffer)
-		m.used += bufferSize
+		*bp = m.newBuffer()
 	}
 	b := *bp
 	at += b.head
@@ -125,6 +153,12 @@ func (b *buffer) slot(i int) **chunk { return &b.ring[(b.first+i)&(len(b.ring)-1
 
 // piece returns as many of the n bytes at offset at as lie side by side.
 func (b *buffer) piece(at, n int) []byte {
+	if b.borrowed != nil {
+		if at >= b.borrowedAt {
+			return b.borrowed[at-b.borrowedAt:][:n]
+		}
+		n = min(n, b.borrowedAt-at)
+	}
 	at += b.head
 	if b.slots == 0 {
 		return b.small[at : at+n]
@@ -151,6 +185,10 @@ func (b *buffer) read(p []byte) {
 
 // advance drops n bytes from the front. Some data must lie beyond them.
 func (m *memory) advance(b *buffer, n int) {
+	if b.borrowed != nil {
+		own := min(n, b.borrowedAt)
+		b.borrowed, b.borrowedAt, n = b.borrowed[n-own:], b.borrowedAt-own, own
+	}
 	for b.head += n; b.head >= chunkSize; b.head -= chunkSize {
 		m.retireFront(b)
 	}
@@ -174,7 +212,7 @@ func (m *memory) free(bp **buffer) {
 	for b.slots > 0 {
 		m.retireFront(b)
 	}
-	b.head, *bp = 0, nil
+	b.head, b.borrowed, *bp = 0, nil, nil
 	m.retiredBuffers = append(m.retiredBuffers, b)
 	m.used -= bufferSize
 }

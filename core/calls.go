@@ -45,17 +45,33 @@ func (c *Conn) Writable() bool {
 }
 
 // Send is the SEND call: it queues as much of p as there is room for.
-func (c *Conn) Send(p []byte, flags SendFlags) (int, error) {
-	s := &c.snd
+func (c *Conn) Send(p []byte, flags SendFlags) (int, error) { return c.send(p, flags, false) }
+
+// SendInPlace is Send with the copy put off until [Conn.Keep], which spares what
+// has been acknowledged by then. The bytes must stay as they are until that call,
+// and for as long as a Payload from before it is in use.
+func (c *Conn) SendInPlace(p []byte, flags SendFlags) (int, error) { return c.send(p, flags, true) }
+
+// Keep copies what the connection still needs of the data given to SendInPlace.
+func (c *Conn) Keep() { c.env.memory.keep(&c.snd.data, c.snd.end.Sub(c.snd.start)) }
+
+func (c *Conn) send(p []byte, flags SendFlags, inPlace bool) (int, error) {
+	s, m := &c.snd, &c.env.memory
 	switch {
 	case c.err != nil:
 		return 0, c.err
 	case c.state == Closed || s.fin:
 		return 0, syscall.EPIPE
 	}
-	n := 0
-	if room, _ := c.sendRoom(); room > 0 && len(p) > 0 {
-		n = c.env.memory.write(&s.data, s.end.Sub(s.start), p[:min(room, len(p))], s.start == s.end)
+	c.Keep()
+	room, _ := c.sendRoom()
+	n, at := max(min(room, len(p)), 0), s.end.Sub(s.start)
+	switch {
+	case n == 0:
+	case inPlace && m.used+n < m.limit:
+		m.borrow(&s.data, at, p[:n])
+	default:
+		n = m.write(&s.data, at, p[:n], at == 0)
 	}
 	s.end, s.more = s.end.Add(n), n < len(p)
 	if flags&More == 0 && !s.more {

@@ -123,6 +123,22 @@ func TestSendStopsAtTheUnsentLimit(t *testing.T) {
 	})
 }
 
+func TestSendInPlaceCopiesOnlyWhatIsUnacknowledged(t *testing.T) {
+	run(t, func(p *peer) {
+		p.start(core.Established)
+		data := stream(1, 9000)
+		p.written = must(p.conn.SendInPlace(data, 0))
+		p.in("A ack=1")
+		p.queue = nil
+		p.in("A ack=8001")
+		p.conn.Keep()
+		clear(data)
+		equal(p, "memory, which 9000 bytes would make 36 KiB", p.env.Totals().Memory, 4096)
+		p.wait(p.conn.Deadline() - p.now)
+		p.expect("the rest is repeated intact", "PA 8001:9001")
+	})
+}
+
 func TestFlushDropsWhatIsBeyondTheWindow(t *testing.T) {
 	run(t, func(p *peer) {
 		p.window = 1000

@@ -136,7 +136,7 @@ func (in *Inbound) endpoints() Endpoints {
 type Outbound struct {
 	// Header includes the options. Its checksum is zero.
 	Header []byte
-	// Payload points into the send buffer, and is valid until [Env.Reclaim].
+	// Payload points into the send buffer, and stays valid as [Env.Reclaim] says.
 	Payload [][]byte
 	// SegmentSize, unless zero, is the size to which the link must cut Payload.
 	SegmentSize int

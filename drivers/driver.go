@@ -33,6 +33,17 @@ type Driver interface {
 	Close() error
 }
 
+// Poller is a Driver that can also be read without waiting. It is for devices whose
+// Read waits in the runtime's network poller. A stack then sends a large Write
+// without copying what a nearby peer acknowledges at once.
+type Poller interface {
+	Driver
+	// Poll is a Read that returns zero rather than wait or fail. One goroutine at
+	// a time calls it, alongside Read. To keep packets in order it returns none
+	// unless a Read is waiting: the caller of the last may not be done with its own.
+	Poll(batch []Packet) int
+}
+
 // ErrFull is Write's answer while the link's queue is full. The stack keeps the
 // packets and slows its senders.
 var ErrFull = errors.New("link is full")

@@ -55,5 +55,5 @@ func (l *Layer) sendARP(now time.Duration, k *link, operation uint16, to mac, se
 	if operation == arpReply {
 		copy(b[18:], to[:])
 	}
-	l.sendFrame(now, k, to, etherARP, b[:])
+	l.sendFrame(k, to, etherARP, b[:])
 }

@@ -134,5 +134,5 @@ func (l *Layer) sendDiscovery(now time.Duration, k *link, to mac, m *discovery) 
 	b = append(append(b, m.kind, 0, 0, 0, m.flags, 0, 0, 0), target[:]...)
 	b = append(append(b, m.macOption(), 1), k.ethernet.mac[:]...)
 	be.PutUint16(b[header6Len+2:], checksum(m.src, m.dst, protoICMP6, b[header6Len:]))
-	l.sendFrame(now, k, to, etherIPv6, b)
+	l.sendFrame(k, to, etherIPv6, b)
 }

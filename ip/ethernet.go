@@ -93,7 +93,7 @@ func (l *Layer) frameSlot(now time.Duration, k *link, p *Path, length int) (out 
 	if kept = !n.resolved(); kept {
 		out = l.enqueue(n, ethernetLen+p.HeaderLen()+length)
 	} else {
-		out = l.batchSlot(now, k)
+		out, kept = l.slotOn(k)
 	}
 	kind := uint16(etherIPv6)
 	if p.Remote.Is4() {
@@ -112,11 +112,11 @@ func (l *Layer) nextHop(p *Path) netip.Addr {
 
 // sendFrame queues a message of ARP or neighbour discovery. A flood of those
 // must leave room in the backlog for TCP.
-func (l *Layer) sendFrame(now time.Duration, k *link, to mac, kind uint16, message []byte) {
-	if len(k.backlog) >= maxBacklog/2 {
+func (l *Layer) sendFrame(k *link, to mac, kind uint16, message []byte) {
+	if k.crowded() {
 		l.drop(dropBacklog)
 		return
 	}
-	out := l.batchSlot(now, k)
+	out, _ := l.slotOn(k)
 	out.Data = append(k.ethernet.appendHeader(out.Data, to, kind), message...)
 }

@@ -124,7 +124,7 @@ func deservesError(packet []byte) bool {
 // sendICMP sends l.message.
 func (l *Layer) sendICMP(now time.Duration, p *Path, tos uint8) {
 	// A flood of pings must leave room in the backlog for TCP.
-	if p.link != Loopback && len(l.links[p.link].backlog) >= maxBacklog/2 {
+	if p.link != Loopback && l.links[p.link].crowded() {
 		l.drop(dropBacklog)
 		return
 	}

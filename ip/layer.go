@@ -77,13 +77,15 @@ type Config struct {
 // Layer is one host's IP layer. It writes to its drivers, but reading and
 // closing them is the caller's job.
 type Layer struct {
-	handOver     bool
 	links        []link
 	loop         loopback
 	routes       []route // longest prefix first
 	roles        map[netip.Addr]role
 	admitted     addressPair // the last pair from a wire that passed admit
 	sourceRoutes bool
+
+	marks    Mark
+	overflow batch // takes the packet that a link has no room for
 
 	gateways    []netip.Addr
 	probing     list.List // of *neighbour, the soonest due first
@@ -130,7 +132,7 @@ func (l *Layer) addLink(c Link) (errs []error) {
 	if _, taken := l.linkNamed(c.Name); taken {
 		errs = append(errs, errors.New("another link has this name"))
 	}
-	k := link{stats: LinkStats{Name: c.Name}, driver: c.Driver, batch: newBatch(), anyAddress: c.AnyAddress}
+	k := link{stats: LinkStats{Name: c.Name}, driver: c.Driver, anyAddress: c.AnyAddress}
 	if c.Driver != nil {
 		k.info = c.Driver.Info()
 	}
@@ -181,12 +183,12 @@ func (l *Layer) Deadline() time.Duration {
 	return next
 }
 
-// Tick retries links whose writes failed, probes neighbours and gives up on old
-// fragments. It may end a link's Blocked state, or make the link Full.
+// Tick lets links whose writes failed be tried again, probes neighbours and gives
+// up on old fragments.
 func (l *Layer) Tick(now time.Duration) {
 	for i := range l.links {
 		if at := l.links[i].retryAt; at != 0 && at <= now {
-			l.Resume(now, i)
+			l.links[i].retryAt = 0
 		}
 	}
 	l.expireFragments(now)

@@ -12,10 +12,8 @@ import (
 )
 
 const (
-	batchSize    = 64
-	batchReserve = 8    // places that a blocked link still has, for answers
-	headerRoom   = 144  // the longest Ethernet, IP and TCP headers together
-	maxBacklog   = 1024 // packets
+	batchSize  = 64   // packets from which senders are held back
+	maxBacklog = 1024 // packets from which any more are dropped
 
 	// A failing link is retried after 1, 2, 4, 8, 16, 16... ms. After about a
 	// second of that, each further failure costs the oldest packet.
@@ -32,137 +30,142 @@ type link struct {
 	anyAddress bool
 	ethernet   *ethernet // nil with IP framing
 
-	// batch holds the packets since the last flush. Its entries own their Data
-	// and the list in Tail, and those beyond its length are empty.
-	batch []drivers.Packet
-	// taken is the batch that the caller is writing, if it is not empty.
-	taken                  []drivers.Packet
-	batchIsOld, takenIsOld bool // see Turned
+	waiting batch
+	taken   batch // being written, unless it is empty
 
-	// backlog holds copies of what the driver refused. While it has any,
-	// full or retryAt is set or a batch is taken, and new packets queue behind them.
-	backlog  []drivers.Packet
-	spare    [][]byte // buffers for it
+	// refused says that the driver has left packets, and not caught up since.
+	// Those that wait then hold their own payload.
+	refused  bool
 	full     bool
 	retryAt  time.Duration
 	failures int // since the last packet went out, up to maxFailures
 }
 
-func newBatch() []drivers.Packet {
-	batch, headers := make([]drivers.Packet, batchSize), make([]byte, batchSize*headerRoom)
-	for i := range batch {
-		batch[i].Data = headers[i*headerRoom:][:0:headerRoom]
+// slotOn queues an empty packet. One that is kept must be given no Tail.
+func (l *Layer) slotOn(k *link) (out *drivers.Packet, kept bool) {
+	if k.backlog() >= maxBacklog {
+		l.drop(dropBacklog)
+		l.overflow.empty()
+		return l.overflow.add(), false
 	}
-	return batch[:0]
+	if !k.refused && k.waiting.borrowedIn == 0 {
+		k.waiting.borrowedIn = l.marks + 1
+	}
+	return k.waiting.add(), k.refused
 }
 
-// Flush writes every link's batch. What a link refuses is copied to its backlog,
-// which holds 1,024 packets; any more are dropped.
+// backlog returns how many packets wait because the driver is behind.
+func (k *link) backlog() int {
+	if k.refused || len(k.taken.packets) > 0 {
+		return len(k.waiting.packets)
+	}
+	return 0
+}
+
+// crowded reports whether what is left of the backlog must be saved for connections.
+func (k *link) crowded() bool { return k.backlog() >= maxBacklog/2 }
+
+// Flush writes what waits for each link, as far as its driver takes it. A caller
+// that shares the Layer under a lock can use Take and Written instead, and write
+// outside the lock.
 func (l *Layer) Flush(now time.Duration) {
 	for i := range l.links {
-		if k := &l.links[i]; len(k.batch) > 0 && (!l.handOver || len(k.backlog) > 0) {
-			l.flush(now, k)
+		for l.Ready(i) {
+			n, err := l.links[i].driver.Write(l.Take(i))
+			l.Written(now, i, n, err)
 		}
 	}
 }
 
-func (l *Layer) flush(now time.Duration, k *link) {
-	done := 0
-	if len(k.backlog) == 0 && len(k.taken) == 0 {
-		done = l.write(now, k, k.batch)
-	}
-	for i := range k.batch[done:] {
-		l.hold(k, &k.batch[done+i])
-	}
-	recycle(k.batch)
-	k.batch, k.batchIsOld = k.batch[:0], false
+// Ready reports whether a link has packets to Take, and can be written to.
+func (l *Layer) Ready(link int) bool {
+	k := &l.links[link]
+	return len(k.waiting.packets) > 0 && len(k.taken.packets) == 0 && !k.full && k.retryAt == 0
 }
 
-func recycle(batch []drivers.Packet) {
-	for i := range batch {
-		p := &batch[i]
-		for j := range p.Tail {
-			p.Tail[j] = nil // the sender's buffers must not be kept alive
-		}
-		p.Data, p.Tail = p.Data[:0], p.Tail[:0]
-		p.Checksum, p.ChecksumStart, p.ChecksumOffset, p.SegmentSize = drivers.ChecksumComplete, 0, 0, 0
-	}
+// Take returns the packets of a link that is Ready, for the caller to write to
+// the driver and then to report with Written.
+func (l *Layer) Take(link int) []drivers.Packet {
+	k := &l.links[link]
+	k.waiting, k.taken = k.taken, k.waiting
+	return k.taken.packets
 }
 
-func (k *link) count(sent []drivers.Packet) {
-	for i := range sent {
+// Written takes what the driver's Write made of the packets from Take. Those that
+// it left go first next time.
+func (l *Layer) Written(now time.Duration, link, n int, err error) {
+	k := &l.links[link]
+	for i := range n {
 		k.stats.PacketsOut++
-		k.stats.BytesOut += uint64(sent[i].Len())
+		k.stats.BytesOut += uint64(k.taken.packets[i].Len())
 		k.failures = 0
 	}
+	if left := len(k.taken.packets) - n; left > 0 && l.fail(now, k, err) {
+		n++
+	}
+	if k.refused = n < len(k.taken.packets) || k.retryAt != 0; k.refused {
+		k.taken.keepFrom(n, &k.waiting)
+		k.waiting, k.taken = k.taken, k.waiting
+	}
+	k.taken.empty()
+	if len(k.waiting.packets) == 0 {
+		k.refused, k.retryAt = false, 0
+	}
 }
 
-// hold copies p to the end of the backlog.
-func (l *Layer) hold(k *link, p *drivers.Packet) {
-	if len(k.backlog) >= maxBacklog {
-		l.drop(dropBacklog)
-		return
+// fail decides when to go on after err, and whether without the packet it is about.
+func (l *Layer) fail(now time.Duration, k *link, err error) (dropped bool) {
+	if errors.Is(err, drivers.ErrFull) {
+		k.full = true
+		return false
 	}
-	var buffer []byte
-	if n := len(k.spare) - 1; n >= 0 {
-		buffer, k.spare[n], k.spare = k.spare[n], nil, k.spare[:n]
+	k.stats.WriteErrors++
+	hopeless := slices.ContainsFunc([]error{syscall.EMSGSIZE, syscall.EINVAL, net.ErrClosed},
+		func(e error) bool { return errors.Is(err, e) })
+	if dropped = hopeless || k.failures == maxFailures; dropped {
+		l.drop(dropWrite)
 	}
-	held := *p
-	held.Data, held.Tail = p.AppendTo(slices.Grow(buffer, p.Len())), nil
-	k.backlog = append(k.backlog, held)
+	if !hopeless {
+		k.retryAt = now + firstRetry<<min(k.failures, maxDoubling)
+		k.failures = min(k.failures+1, maxFailures)
+	}
+	return dropped
 }
 
-// write gives packets to the driver, and returns how many are done with, sent or
-// dropped. If that is not all, it has set full or retryAt.
-func (l *Layer) write(now time.Duration, k *link, packets []drivers.Packet) (done int) {
-	for done < len(packets) {
-		end := min(len(packets), done+batchSize)
-		n, err := k.driver.Write(packets[done:end])
-		k.count(packets[done : done+n])
-		if done += n; done == end {
-			continue
-		}
-		if errors.Is(err, drivers.ErrFull) {
-			k.full = true
-			break
-		}
-		k.stats.WriteErrors++
-		hopeless := errors.Is(err, syscall.EMSGSIZE) || errors.Is(err, syscall.EINVAL) || errors.Is(err, net.ErrClosed)
-		if hopeless || k.failures == maxFailures {
-			l.drop(dropWrite)
-			done++
-		}
-		if !hopeless && done < len(packets) {
-			k.retryAt = now + firstRetry<<min(k.failures, maxDoubling)
-			k.failures = min(k.failures+1, maxFailures)
-			break
-		}
-	}
-	return done
+// Backlogged reports whether a link's driver is behind with its packets.
+func (l *Layer) Backlogged(link int) bool {
+	return link != Loopback && (l.links[link].refused || l.links[link].crowded())
 }
 
-// Backlogged reports whether a link has a backlog, for Resume or Tick to clear.
-func (l *Layer) Backlogged(link int) bool { return link != Loopback && len(l.links[link].backlog) > 0 }
-
-// Blocked reports whether senders should hold data back from a link.
+// Blocked reports whether senders should hold data back from a link: it is
+// Backlogged, or has a whole batch to write.
 func (l *Layer) Blocked(link int) bool {
-	return l.Backlogged(link) || l.handOver && link != Loopback && len(l.links[link].batch) >= batchSize-batchReserve
+	return link != Loopback && (l.links[link].refused || len(l.links[link].waiting.packets) >= batchSize)
 }
 
-// Full reports whether a link is blocked by drivers.ErrFull. The caller then
-// waits for the driver's WaitWritable and calls Resume.
+// Full reports whether a link has answered drivers.ErrFull. The caller then waits
+// for the driver's WaitWritable and calls Resume.
 func (l *Layer) Full(link int) bool { return link != Loopback && l.links[link].full }
 
-// Resume writes as much of a link's backlog as the driver takes.
-func (l *Layer) Resume(now time.Duration, link int) {
-	if !l.Backlogged(link) || l.Writing(link) {
-		return
+// Resume ends a link's being Full.
+func (l *Layer) Resume(link int) { l.links[link].full = false }
+
+// Mark stands for the packets that were queued before some moment.
+type Mark uint64
+
+// Mark returns a mark for all the packets queued so far.
+func (l *Layer) Mark() Mark {
+	l.marks++
+	return l.marks
+}
+
+// Released reports whether the payload of the packets before m is free to change:
+// each has been written, copied or dropped.
+func (l *Layer) Released(m Mark) bool {
+	for i := range l.links {
+		if k := &l.links[i]; k.waiting.borrowsBefore(m) || k.taken.borrowsBefore(m) {
+			return false
+		}
 	}
-	k := &l.links[link]
-	k.full, k.retryAt = false, 0
-	done := l.write(now, k, k.backlog)
-	for i := range min(done, 2*batchSize-len(k.spare)) {
-		k.spare = append(k.spare, k.backlog[i].Data[:0])
-	}
-	k.backlog = slices.Delete(k.backlog, 0, done)
+	return true
 }

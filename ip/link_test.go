@@ -46,14 +46,20 @@ func (h *host) runTimers() {
 	for h.Deadline() != 0 {
 		h.now = h.Deadline()
 		h.Tick(h.now)
+		h.Flush(h.now)
 	}
+}
+
+func (h *host) resume() {
+	h.Resume(0)
+	h.Flush(h.now)
 }
 
 func TestPacketsGoOutInBatches(t *testing.T) {
 	h := newHost(t)
 	h.sendNumbered(0, 130)
 	h.sentNumbered(0, 130)
-	equal(t, "writes", h.wire.writes, 3)
+	equal(t, "writes", h.wire.writes, 1)
 }
 
 func TestFullLinkLosesNothing(t *testing.T) {
@@ -70,10 +76,10 @@ func TestFullLinkLosesNothing(t *testing.T) {
 		equal(t, "blocked and full, with no timer", h.Blocked(0) && h.Full(0) && h.Deadline() == 0, true)
 		room = 3
 		h.sendNumbered(next, next+3) // these must not overtake
-		h.Resume(0, 0)
+		h.resume()
 	}
 	room = 1000
-	h.Resume(0, 0)
+	h.resume()
 	h.sentNumbered(0, 500)
 	h.dropped("backlog_full", 0)
 }
@@ -86,7 +92,7 @@ func TestBacklogKeepsOffloadState(t *testing.T) {
 	h.fail(1, drivers.ErrFull)
 	h.Send(0, h.path(v4.peer, ip.PathOptions{}), &s)
 	h.output(0)
-	h.Resume(0, 0)
+	h.resume()
 	equal(t, "packet", h.output(1), want)
 }
 
@@ -97,7 +103,7 @@ func TestBacklogIsBounded(t *testing.T) {
 	h.reject(packet(v4.peer, v4.us, v4.icmp, icmp(v4.peer, v4.us, v4.echo, 0, 1, nil)), "backlog_full")
 	h.sendNumbered(512, 1100)
 	h.dropped("backlog_full", 76)
-	h.Resume(0, 0)
+	h.resume()
 	h.sentNumbered(0, 1024)
 }
 
@@ -109,9 +115,11 @@ func TestFailedWritesAreRetried(t *testing.T) {
 		equal(t, "blocked but not full", h.Blocked(0) && !h.Full(0), true)
 		for _, wait := range []time.Duration{1, 2, 4, 8, 16, 16} {
 			h.Tick(h.Deadline() - 1)
+			h.Flush(h.now)
 			equal(t, "wait", h.Deadline()-h.now, wait*time.Millisecond)
 			h.now = h.Deadline()
 			h.Tick(h.now)
+			h.Flush(h.now)
 		}
 		h.runTimers()
 		h.sentNumbered(0, 100)
@@ -155,4 +163,24 @@ func TestBlockedLinkDelaysNoOther(t *testing.T) {
 	h.Send(0, h.path(addr("172.16.0.1"), ip.PathOptions{}), &ip.Segment{Header: tcpHeader()})
 	h.output(0)
 	equal(t, "second link", []any{h.Blocked(1), h.Stats().Links[1].PacketsOut}, []any{false, uint64(1)})
+}
+
+func TestPayloadIsReleasedOnceWrittenOrCopied(t *testing.T) {
+	h := newHost(t)
+	send := func() ip.Mark {
+		h.Send(0, h.path(v4.peer, ip.PathOptions{}), &ip.Segment{Header: tcpHeader(), Payload: [][]byte{{1}}})
+		return h.Mark()
+	}
+	none := h.Mark()
+	first := send()
+	h.Take(0)
+	second := send()
+	released := func() []bool { return []bool{h.Released(none), h.Released(first), h.Released(second)} }
+	equal(t, "one taken and one waiting", released(), []bool{true, false, false})
+	h.Written(0, 0, 1, nil)
+	equal(t, "one written", released(), []bool{true, true, false})
+	h.Take(0)
+	h.Written(0, 0, 0, drivers.ErrFull)
+	equal(t, "the other refused", released(), []bool{true, true, true})
+	equal(t, "one behind that", h.Released(send()), true)
 }

@@ -95,7 +95,7 @@ func (l *Layer) learn(now time.Duration, n *neighbour, address mac, confirmed bo
 	}
 	n.mac = address
 	l.stopProbing(n)
-	l.sendQueue(now, n)
+	l.sendQueue(n)
 }
 
 // check starts to find out whether n, the next hop of p, is there.

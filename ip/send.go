@@ -12,7 +12,7 @@ type Segment struct {
 	// Header is the TCP header and options, with a zero checksum. It is copied.
 	Header []byte
 	// Payload is gathered in order. The list is copied, but the bytes must not
-	// change until the next Flush returns.
+	// change until they are [Layer.Released].
 	Payload [][]byte
 	// SegmentSize, unless zero, has the link cut Payload into segments of this
 	// size. See Path.MaxBurst.
@@ -30,8 +30,8 @@ type fields struct {
 	id, flags          uint16 // IPv4 only; flags includes the fragment offset
 }
 
-// Send queues s on p's link, and writes the link's batch if there is no room in
-// it. It fills in the checksum (RFC 9293 §3.1, MUST-2) or leaves that to the link.
+// Send queues s on p's link. It fills in the checksum (RFC 9293 §3.1, MUST-2) or
+// leaves that to the link.
 func (l *Layer) Send(now time.Duration, p *Path, s *Segment) {
 	length := len(s.Header)
 	for _, b := range s.Payload {
@@ -117,7 +117,7 @@ func appendHeader(b []byte, p *Path, f fields, length int) []byte {
 }
 
 // slot queues a packet on p's link, for the caller to append an IP header and
-// length bytes to. One that is kept beyond the next Flush must have no Tail.
+// length bytes to. One that is kept must be given no Tail.
 func (l *Layer) slot(now time.Duration, p *Path, length int) (out *drivers.Packet, kept bool) {
 	if p.link == Loopback {
 		return l.loop.slot(), true
@@ -126,13 +126,5 @@ func (l *Layer) slot(now time.Duration, p *Path, length int) (out *drivers.Packe
 	if k.ethernet != nil {
 		return l.frameSlot(now, k, p, length)
 	}
-	return l.batchSlot(now, k), false
-}
-
-func (l *Layer) batchSlot(now time.Duration, k *link) *drivers.Packet {
-	if len(k.batch) == cap(k.batch) {
-		l.flush(now, k)
-	}
-	k.batch = k.batch[:len(k.batch)+1]
-	return &k.batch[len(k.batch)-1]
+	return l.slotOn(k)
 }

@@ -2,7 +2,6 @@ package ip
 
 import (
 	"bytes"
-	"time"
 
 	"github.com/stackhost/stackhost/core/segment"
 	"github.com/stackhost/stackhost/drivers"
@@ -52,10 +51,10 @@ func (l *Layer) takeQueue(n *neighbour) []drivers.Packet {
 }
 
 // sendQueue sends what waited for n, which is now resolved.
-func (l *Layer) sendQueue(now time.Duration, n *neighbour) {
+func (l *Layer) sendQueue(n *neighbour) {
 	for _, frame := range l.takeQueue(n) {
 		copy(frame.Data, n.mac[:])
-		out := l.batchSlot(now, &l.links[n.link])
+		out, _ := l.slotOn(&l.links[n.link])        // the frame is ours, so a Tail can be kept
 		headers := min(len(frame.Data), headerRoom) // the batch's buffers stay small
 		out.Data, out.Tail = append(out.Data, frame.Data[:headers]...), append(out.Tail, frame.Data[headers:])
 		frame.Data, frame.Tail = out.Data, out.Tail

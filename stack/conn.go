@@ -102,53 +102,6 @@ func (c *Conn) awaitData(now core.Time, p []byte) (n int) {
 	return n
 }
 
-// Write is the SEND call with PUSH. It returns once p is in the send buffer.
-func (c *Conn) Write(p []byte) (int, error) { return c.Send(p, 0) }
-
-// Send is Write with flags: [core.More] withholds the PUSH, and [core.Urgent]
-// makes the data urgent.
-func (c *Conn) Send(p []byte, flags core.SendFlags) (int, error) {
-	s := c.stack
-	s.mu.Lock()
-	defer s.unlock()
-	now := s.now()
-	for ; c.writing; now = s.now() {
-		if err := c.check(&c.writers, now); err != nil {
-			return 0, c.opError("write", err)
-		}
-		c.writers.wait(s, now)
-	}
-	c.writing = true
-	n, err := c.send(now, p, flags)
-	c.writing = false
-	c.writers.open(c.stack)
-	return n, c.opError("write", err)
-}
-
-func (c *Conn) send(now core.Time, p []byte, flags core.SendFlags) (sent int, err error) {
-	s, tcp := c.stack, c.conn.TCP()
-	for ; ; now = s.now() {
-		if err := c.check(&c.writers, now); err != nil {
-			if sent > 0 { // push what was taken
-				_, _ = tcp.Send(nil, flags)
-				c.conn.Update(now)
-			}
-			return sent, err
-		}
-		n, err := tcp.Send(p[sent:], flags)
-		c.conn.Update(now)
-		if sent += n; sent == len(p) || err != nil {
-			return sent, err
-		}
-		if tcp.Writable() {
-			s.unlock() // let ACKs and other connections in
-			s.mu.Lock()
-		} else {
-			c.writers.wait(s, now)
-		}
-	}
-}
-
 // do runs a call that does not wait, and sends whatever follows from it.
 func (c *Conn) do(op string, call func(now core.Time, tcp *core.Conn) error) error {
 	s := c.stack

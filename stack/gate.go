@@ -16,10 +16,12 @@ type gate struct {
 
 // room is what waiting takes. Most gates need none, so a stack lends them out.
 type room struct {
-	cond  sync.Cond
-	timer *time.Timer
-	gate  *gate // that has it, or nil
-	next  *room // in the stack's list of spare ones
+	cond   sync.Cond
+	timer  *time.Timer
+	gate   *gate     // that has it, or nil
+	bell   *lentBell // that one of its calls waits on, or nil
+	opened uint      // how often
+	next   *room     // in the stack's list of spare ones
 }
 
 func (g *gate) expired(now core.Time) bool { return g.deadline != 0 && now >= g.deadline }
@@ -59,7 +61,22 @@ func (g *gate) wait(s *Stack, now core.Time) {
 		})
 	}
 	s.arrange()
-	g.room.cond.Wait()
+	g.room.wait(s, now)
+}
+
+func (r *room) wait(s *Stack, now core.Time) {
+	opened := r.opened
+	if r.bell == nil {
+		if b := s.belfry.lend(r, now); b != nil {
+			s.mu.Unlock()
+			b.Wait()
+			s.mu.Lock()
+			s.belfry.takeBack(b)
+		}
+	}
+	if r.opened == opened { // there was no bell, or it was wanted back
+		r.cond.Wait()
+	}
 }
 
 // open wakes all who wait.
@@ -70,6 +87,9 @@ func (g *gate) open(s *Stack) {
 	}
 	if r.timer != nil {
 		r.timer.Stop()
+	}
+	if r.opened++; r.bell != nil {
+		s.belfry.ring(r.bell)
 	}
 	r.cond.Broadcast()
 	g.room, r.gate, r.next, s.spareRooms = nil, nil, s.spareRooms, r

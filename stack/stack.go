@@ -63,8 +63,8 @@ type Stack struct {
 	timerAt    core.Time // when timer fires, or zero
 	idle       chan struct{}
 	spareRooms *room
-	writers    int // goroutines that are writing to a link, without the lock
-	stopping   gate
+	belfry     belfry
+	written    gate // opens after each write to a link
 	closed     bool
 	err        error
 }
@@ -76,6 +76,7 @@ func New(config Config) (*Stack, error) {
 	s.engine, err = engine.New(s.now(), engine.Config{
 		Links: config.Links, Routes: config.Routes, TCP: config.TCP, Limits: config.Limits,
 		SourceRoutes: config.SourceRoutes, QuietTime: config.QuietTime, Logger: config.Logger, Post: s.post,
+		HandOver: true,
 	})
 	if err != nil {
 		for _, l := range config.Links {
@@ -85,7 +86,6 @@ func New(config Config) (*Stack, error) {
 		}
 		return nil, err
 	}
-	s.engine.SetHandOver(true)
 	s.mu.Lock()
 	defer s.unlock()
 	for i, l := range config.Links {
@@ -117,12 +117,7 @@ func (s *Stack) arrange() {
 			s.timer.Reset(at - s.now())
 		}
 	}
-	for _, l := range s.links {
-		if !l.draining && (s.engine.Full(l.index) || s.engine.Ready(l.index)) {
-			l.draining = true
-			l.full <- struct{}{}
-		}
-	}
+	s.callWriters()
 	if s.idle != nil && s.engine.Idle() {
 		close(s.idle)
 		s.idle = nil
@@ -176,11 +171,14 @@ func (s *Stack) stop(cause error) error {
 		return nil
 	}
 	s.closed, s.err = true, cause
-	for s.writers > 0 { // the last resets must come after them, and a driver takes one at a time
-		s.stopping.wait(s, 0)
+	for _, l := range s.links {
+		for l.busy { // a driver takes one write at a time, and the resets must come last
+			s.written.wait(s, s.now())
+		}
 	}
-	s.engine.SetHandOver(false)
 	s.engine.Close(s.now())
+	s.written.open(s)
+	s.belfry.close()
 	if s.timer != nil {
 		s.timer.Stop()
 	}

@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"runtime"
+	"sync"
 	"testing"
 	"time"
 
@@ -214,6 +216,49 @@ func TestBatchesAreBoundedInBytes(t *testing.T) {
 	}
 	if total < 200<<10 || total > 320<<10 {
 		t.Errorf("one Read gave %d bytes in %d packets, want about 256 KiB", total, n)
+	}
+}
+
+func TestPollNeverOvertakesRead(t *testing.T) {
+	if !inNamespace(t) {
+		return
+	}
+	d, conn := open(t, tun.Settings{}).(drivers.Poller), toNear(t)
+	var lock sync.Mutex // plays the stack's
+	var got []byte
+	note := func(batch []drivers.Packet) {
+		for _, p := range batch {
+			if udp, ok := drivertest.Decode(p.Data).TransportLayer().(*layers.UDP); ok {
+				got = append(got, udp.Payload...)
+			}
+		}
+	}
+	want := make([]byte, 400) // fewer than the device queues
+	var reader sync.WaitGroup
+	reader.Go(func() {
+		for batch, done := drivertest.Batch(d, 4), false; !done; {
+			n, err := d.Read(batch)
+			runtime.Gosched()
+			lock.Lock()
+			note(batch[:n])
+			done = err != nil || len(got) > len(want)
+			lock.Unlock()
+		}
+	})
+	batch := drivertest.Batch(d, 4)
+	for i := range want {
+		want[i] = byte(i)
+		_, err := conn.Write(want[i : i+1])
+		must(t, err)
+		lock.Lock()
+		note(batch[:d.Poll(batch)])
+		lock.Unlock()
+		runtime.Gosched()
+	}
+	_, err := conn.Write([]byte{0}) // this one is left to Read
+	must(t, err)
+	if reader.Wait(); !bytes.Equal(got, append(want, 0)) {
+		t.Errorf("the packets came as %v", got)
 	}
 }
 

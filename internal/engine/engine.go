@@ -33,6 +33,8 @@ type Config struct {
 	QuietTime time.Duration
 	// Logger hears of plugin panics, and of limits that are reached.
 	Logger *slog.Logger
+	// HandOver leaves the writing to the caller too; see [Engine.Take].
+	HandOver bool
 	// Random makes a simulation repeatable. Leave it nil for real traffic.
 	Random rand.Source
 	// Post, which any goroutine may call, has do run soon as a call into the
@@ -90,6 +92,8 @@ type Engine struct {
 	links      []linkQueue // by link index, plus one for loopback
 	quietUntil core.Time   // zero once it has passed
 	counts     counts
+	handOver   bool
+	reclaimed  ip.Mark // made at the last reclaim
 
 	datagram ip.Datagram
 	in       core.Inbound
@@ -106,7 +110,7 @@ func New(now core.Time, config Config) (*Engine, error) {
 	e := &Engine{
 		random: rand.New(config.Random), log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 		conns: newTable(), listeners: map[uint16][]*Listener{},
-		links: make([]linkQueue, len(config.Links)+1),
+		links: make([]linkQueue, len(config.Links)+1), handOver: config.HandOver,
 	}
 	e.counts.drops = map[string]int64{}
 	var errs [4]error
@@ -193,8 +197,10 @@ func (e *Engine) Tick(now core.Time) {
 	e.settle(now)
 }
 
-// Close resets every connection and closes every listener.
+// Close resets every connection and closes every listener. It writes to the links
+// itself, so no packets may be taken.
 func (e *Engine) Close(now core.Time) {
+	e.handOver = false
 	for _, l := range e.Listeners() {
 		l.Close(now)
 	}

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/ip"
 )
 
@@ -15,32 +14,6 @@ type linkQueue struct {
 	// spell counts the times that the link has been seen free, so that a
 	// connection can tell whether its packets may be in the present backlog.
 	spell uint32
-}
-
-// Full reports whether a link has refused packets for lack of room. Its senders
-// are held back until the caller, having waited for the driver, calls Resume.
-func (e *Engine) Full(link int) bool { return e.ip.Full(link) }
-
-// Resume goes on sending on a link that was full.
-func (e *Engine) Resume(now core.Time, link int) {
-	e.ip.Resume(now, link)
-	e.settle(now)
-}
-
-// SetHandOver says whether the caller writes to the links; see [ip.Layer.Take].
-// It may do that while other calls go on, but must not call Close meanwhile.
-func (e *Engine) SetHandOver(on bool) { e.ip.SetHandOver(on) }
-
-// Take returns packets to write to a link, or nil.
-func (e *Engine) Take(link int) []drivers.Packet { return e.ip.Take(link) }
-
-// Ready reports whether Take would return packets.
-func (e *Engine) Ready(link int) bool { return e.ip.Ready(link) }
-
-// Written takes the result of writing what Take returned.
-func (e *Engine) Written(now core.Time, link, n int, err error) {
-	e.ip.Written(now, link, n, err)
-	e.settle(now)
 }
 
 // settle ends every call into the engine: it sends what has become due, and
@@ -54,14 +27,12 @@ func (e *Engine) settle(now core.Time) {
 			e.service(now, c)
 		}
 		e.touched = e.touched[:0]
-		e.ip.Flush(now)
-		if !e.ip.Lending() {
-			e.env.Reclaim()
-		} else if e.ip.Turned() {
-			e.env.ReclaimOld()
+		if !e.handOver {
+			e.ip.Flush(now)
 		}
+		e.reclaim()
 
-		again = false
+		again = e.canResume()
 		for p := e.ip.Looped(); p != nil; p = e.ip.Looped() {
 			e.receive(now, ip.Loopback, p)
 			again = true
@@ -73,13 +44,22 @@ func (e *Engine) settle(now core.Time) {
 	}
 }
 
+// reclaim frees the buffers that no queued packet can point into. That takes two
+// marks: one after they were given up, and one when that has been released.
+func (e *Engine) reclaim() {
+	for i := 0; i < 2 && e.ip.Released(e.reclaimed); i++ {
+		e.env.Reclaim()
+		e.reclaimed = e.ip.Mark()
+	}
+}
+
 func (e *Engine) resumeWaiting(now core.Time) {
 	for i := range e.links {
 		q, link := &e.links[i], i-1
 		if !e.ip.Backlogged(link) {
 			q.spell++
 		}
-		for q.served < len(q.waiting) && !e.blocked(link) {
+		for q.served < len(q.waiting) && !e.blocked(now, link) {
 			c := q.waiting[q.served]
 			q.waiting[q.served], c.waiting = nil, false
 			q.served++
@@ -92,7 +72,23 @@ func (e *Engine) resumeWaiting(now core.Time) {
 	}
 }
 
-func (e *Engine) blocked(link int) bool { return e.quietUntil != 0 || e.ip.Blocked(link) }
+// canResume reports whether a connection waits for a link that now has room.
+func (e *Engine) canResume() bool {
+	for i := range e.links {
+		if q := &e.links[i]; q.served < len(q.waiting) && e.quietUntil == 0 && !e.ip.Blocked(i-1) {
+			return true
+		}
+	}
+	return false
+}
+
+// blocked reports whether senders must wait for a link, having made room if it can.
+func (e *Engine) blocked(now core.Time, link int) bool {
+	if !e.handOver && e.ip.Blocked(link) {
+		e.ip.Flush(now)
+	}
+	return e.quietUntil != 0 || e.ip.Blocked(link)
+}
 
 func (e *Engine) service(now core.Time, c *Conn) {
 	e.transmit(now, c)
@@ -106,12 +102,12 @@ func (e *Engine) service(now core.Time, c *Conn) {
 	}
 }
 
-// transmit sends all that c has, or queues c for when its link has room. The
-// last reset of a closed connection goes to the link's backlog instead.
+// transmit sends all that c has, or queues c for when its link has room. A link
+// that is behind may never have, so the last reset of a connection joins its backlog.
 func (e *Engine) transmit(now core.Time, c *Conn) {
 	link := c.path.Link()
 	q := &e.links[link+1]
-	for !e.blocked(link) || c.tcp.State() == core.Closed {
+	for !e.blocked(now, link) || c.tcp.State() == core.Closed && e.ip.Backlogged(link) {
 		if !c.tcp.Output(now, &e.out) {
 			return
 		}

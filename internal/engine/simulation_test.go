@@ -225,7 +225,7 @@ func (a *app) write() {
 		if a.chance(0.05) {
 			flags = pick(a.dice, core.More, core.More, core.Urgent)
 		}
-		n, err := tcp.Send(a.out[:min(len(a.out), 1+a.IntN(a.piece))], flags)
+		n, err := a.send(a.out[:min(len(a.out), 1+a.IntN(a.piece))], flags)
 		if err != nil || n == 0 {
 			a.w.t.Fatalf("a writable connection took %d bytes: %v", n, err)
 		}
@@ -236,6 +236,20 @@ func (a *app) write() {
 		_ = tcp.CloseWrite() // any error shows in reading
 		a.conn.Update(a.w.now)
 	}
+}
+
+// send now and then lends its bytes for a while, and then wipes them.
+func (a *app) send(p []byte, flags core.SendFlags) (int, error) {
+	tcp := a.conn.TCP()
+	if !a.chance(0.3) {
+		return tcp.Send(p, flags)
+	}
+	p = bytes.Clone(p)
+	a.w.after(time.Duration(a.Int64N(int64(200*time.Millisecond))), func() {
+		tcp.Keep()
+		clear(p)
+	})
+	return tcp.SendInPlace(p, flags)
 }
 
 func (a *app) read() {

@@ -1,6 +1,7 @@
 package tundev
 
 import (
+	"sync"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -14,24 +15,34 @@ const batchBytes = 256 << 10
 // reader is the state of a Read. It lives in the Device so that nothing is
 // allocated for a call.
 type reader struct {
-	attempt   func(fd uintptr) bool // fill, bound once
+	attempt   func(fd uintptr) bool // bound once, as is poll
+	poll      func(fd uintptr)
 	moderator *moderator
-	headerLen int
-	header    header
-	spill     [1]byte // shows that a packet was too long, as the kernel does not
-	vectors   [3]unix.Iovec
 
 	batch  []drivers.Packet
 	n      int
 	waited bool
 	errno  syscall.Errno
+
+	polled []drivers.Packet // Poll's batch, and then what it got
+
+	mu        sync.Mutex // guards the rest
+	waiting   bool       // Read has found nothing, so it is Poll's turn
+	headerLen int
+	header    header
+	spill     [1]byte // shows that a packet was too long, as the kernel does not
+	vectors   [3]unix.Iovec
 }
 
 func (r *reader) init(offload bool) {
 	if offload {
 		r.headerLen = headerLen
 	}
-	r.attempt = r.fill
+	r.attempt = r.tryRead
+	r.poll = func(fd uintptr) {
+		n, _ := r.fill(fd, r.polled) // an error will come again for Read
+		r.polled = r.polled[:n]
+	}
 	r.vectors[0], r.vectors[2] = vector(r.header[:r.headerLen]), vector(r.spill[:])
 }
 
@@ -54,7 +65,7 @@ func (d *Device) read(batch []drivers.Packet) (int, error) {
 			err = d.raw.Read(r.attempt)
 		}
 	}
-	r.batch, r.vectors[1] = nil, unix.Iovec{}
+	r.batch = nil
 	if r.n > 0 {
 		if d.moderator != nil {
 			d.moderator.noteRead(batch[:r.n])
@@ -64,32 +75,53 @@ func (d *Device) read(batch []drivers.Packet) (int, error) {
 	return 0, d.explain(err, r.errno)
 }
 
-// fill reads what is there, and returns false to wait for more.
-func (r *reader) fill(fd uintptr) bool {
-	for total := 0; r.n < len(r.batch) && total < batchBytes; {
-		p := &r.batch[r.n]
+// tryRead returns false to wait for a packet.
+func (r *reader) tryRead(fd uintptr) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	batch := r.batch
+	if r.waited {
+		batch = batch[:1]
+	}
+	r.n, r.errno = r.fill(fd, batch)
+	if r.waiting = r.n == 0 && r.errno == unix.EAGAIN; r.waiting {
+		r.waited, r.errno = r.moderator == nil || !r.moderator.napping, 0
+	}
+	return !r.waiting
+}
+
+// Poll implements [drivers.Poller].
+func (d *Device) Poll(batch []drivers.Packet) int {
+	r := &d.reader
+	if d.moderator == nil || !r.mu.TryLock() { // a packet socket tells of an error only once
+		return 0
+	}
+	defer r.mu.Unlock()
+	if r.polled = batch; !r.waiting || d.raw.Control(r.poll) != nil {
+		return 0
+	}
+	d.moderator.noteRead(r.polled)
+	return len(r.polled)
+}
+
+// fill reads the packets that are there, and returns what ended that, if an error did.
+func (r *reader) fill(fd uintptr, batch []drivers.Packet) (n int, _ syscall.Errno) {
+	for total := 0; n < len(batch) && total < batchBytes; {
+		p := &batch[n]
 		buffer := p.Data[:cap(p.Data)]
 		r.vectors[1] = vector(buffer)
 		size, errno := transfer(unix.SYS_READV, fd, r.vectors[:])
 		switch size -= r.headerLen; {
-		case errno == unix.EAGAIN:
-			r.waited = r.moderator == nil || !r.moderator.napping
-			return r.n > 0
 		case errno == unix.EINVAL && r.headerLen > 0:
 			continue // the kernel has dropped a packet that no header can describe
 		case errno != 0:
-			r.errno = errno
-			return true
+			return n, errno
 		case size <= 0 || size > len(buffer):
 			continue // the MTU has been raised behind our back
 		}
 		*p = drivers.Packet{Data: buffer[:size]}
 		r.header.decode(p)
-		r.n++
-		total += size
-		if r.waited {
-			break
-		}
+		n, total = n+1, total+size
 	}
-	return true
+	return n, 0
 }

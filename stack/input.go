@@ -1,0 +1,76 @@
+package stack
+
+import (
+	"fmt"
+	"net"
+	"runtime"
+
+	"github.com/stackhost/stackhost/drivers"
+)
+
+const (
+	batchSize = 64   // the most packets that one ACK covers and one lock is held for
+	pollSize  = 8    // the most that are read under the lock
+	loneSize  = 4096 // a larger packet is taken for the first of many
+)
+
+func (l *link) newBatch(n int) []drivers.Packet {
+	size := l.driver.Info().MaxPacket()
+	memory, batch := make([]byte, n*size), make([]drivers.Packet, n)
+	for i := range batch {
+		batch[i].Data = memory[i*size:][:size:size]
+	}
+	return batch
+}
+
+// read runs the link's packets through the stack.
+func (s *Stack) read(l *link) error {
+	for batch := l.newBatch(batchSize); ; {
+		n, err := l.driver.Read(batch)
+		if err != nil {
+			return err
+		}
+		if err := s.input(l.index, batch[:n], l.poller != nil && n == 1 && len(batch[0].Data) <= loneSize); err != nil {
+			return err
+		}
+		if n > 1 {
+			// The link is busy. Let the readers just woken run here, on warm data, and
+			// be waiting again with a buffer to lend when the next batch comes.
+			runtime.Gosched()
+		}
+	}
+}
+
+// Input runs packets through the stack on the caller's goroutine, as if read from
+// the link with that index in Config.Links. It keeps none of them. With the
+// driver of package drivers/direct, it is how a program hands packets in itself.
+func (s *Stack) Input(link int, batch []drivers.Packet) error { return s.input(link, batch, false) }
+
+func (s *Stack) input(link int, batch []drivers.Packet, lone bool) error {
+	s.mu.Lock()
+	defer s.unlock()
+	switch {
+	case s.closed:
+		return net.ErrClosed
+	case link < 0 || link >= len(s.links):
+		return fmt.Errorf("the stack has no link %d", link)
+	}
+	s.belfry.hurry()
+	s.belfry.lone = lone
+	s.engine.Input(s.now(), link, batch)
+	s.belfry.lone = false
+	return nil
+}
+
+// poll takes in the packets that are there, and reports whether there were any.
+// Holding the lock meanwhile keeps them ahead of those that read gets later.
+func (s *Stack) poll(l *link) bool {
+	if l.polled == nil {
+		l.polled = l.newBatch(pollSize)
+	}
+	n := l.poller.Poll(l.polled)
+	if n > 0 {
+		s.engine.Input(s.now(), l.index, l.polled[:n])
+	}
+	return n > 0
+}

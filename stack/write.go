@@ -1,0 +1,83 @@
+package stack
+
+import (
+	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/ip"
+)
+
+// Write is the SEND call with PUSH. It returns once p is in the send buffer.
+func (c *Conn) Write(p []byte) (int, error) { return c.Send(p, 0) }
+
+// Send is Write with flags: [core.More] withholds the PUSH, and [core.Urgent]
+// makes the data urgent.
+func (c *Conn) Send(p []byte, flags core.SendFlags) (int, error) {
+	s := c.stack
+	s.mu.Lock()
+	defer s.unlock()
+	now := s.now()
+	for ; c.writing; now = s.now() {
+		if err := c.check(&c.writers, now); err != nil {
+			return 0, c.opError("write", err)
+		}
+		c.writers.wait(s, now)
+	}
+	c.writing = true
+	n, err := c.sendAll(now, p, flags)
+	c.writing = false
+	c.writers.open(s)
+	return n, c.opError("write", err)
+}
+
+func (c *Conn) sendAll(now core.Time, p []byte, flags core.SendFlags) (sent int, err error) {
+	s, tcp := c.stack, c.conn.TCP()
+	for ; ; now = s.now() {
+		if err := c.check(&c.writers, now); err != nil {
+			if sent > 0 { // push what was taken
+				_, _ = tcp.Send(nil, flags)
+				c.conn.Update(now)
+			}
+			return sent, err
+		}
+		n, err := c.sendSome(now, p[sent:], flags)
+		if sent += n; sent == len(p) || err != nil {
+			return sent, err
+		}
+		if tcp.Writable() {
+			s.unlock() // let ACKs and other connections in
+			s.mu.Lock()
+		} else if now = s.now(); c.check(&c.writers, now) == nil {
+			c.writers.wait(s, now)
+		}
+	}
+}
+
+// inPlaceFrom is the size from which a copy costs more than a look for ACKs.
+const inPlaceFrom = 32 << 10
+
+// sendSome queues as much of p as there is room for. It may let go of the lock.
+func (c *Conn) sendSome(now core.Time, p []byte, flags core.SendFlags) (int, error) {
+	if i := c.conn.Link(); len(p) >= inPlaceFrom && i != ip.Loopback {
+		if l := c.stack.links[i]; l.poller != nil && !l.busy {
+			return c.sendInPlace(now, l, p, flags)
+		}
+	}
+	n, err := c.conn.TCP().Send(p, flags)
+	c.conn.Update(now)
+	return n, err
+}
+
+// sendInPlace transmits straight from p, and copies only what is unacknowledged
+// afterwards. A peer on this machine answers before the link's write returns.
+func (c *Conn) sendInPlace(now core.Time, l *link, p []byte, flags core.SendFlags) (int, error) {
+	s, tcp := c.stack, c.conn.TCP()
+	n, err := tcp.SendInPlace(p, flags)
+	c.conn.Update(now)
+	for turn := 0; turn < turns && s.transmit() && !s.closed && s.poll(l); {
+		turn++
+	}
+	tcp.Keep()
+	for mark := s.engine.Mark(); !s.engine.Released(mark); {
+		s.written.wait(s, now)
+	}
+	return n, err
+}
