@@ -69,6 +69,27 @@ func TestPassiveClose(t *testing.T) {
 	})
 }
 
+func TestAckOfAFINWaitsForAPromptApplication(t *testing.T) {
+	for _, closes := range []bool{true, false} {
+		run(t, func(p *peer) {
+			p.start(core.Established)
+			p.in("A 1:11")
+			p.read(10)
+			p.write(5)
+			p.expect("a prompt answer", "A 1:6 ack=11")
+			p.in("FA 11 ack=6")
+			p.readFails(io.EOF)
+			p.expect("its close may be prompt too")
+			if closes {
+				p.closeWrite()
+				p.expect("one segment does for both", "FA 6 ack=12")
+			} else {
+				p.after(40*ms, "no later than any other ACK", "A 6 ack=12")
+			}
+		})
+	}
+}
+
 func TestSimultaneousClose(t *testing.T) {
 	// Appendix A.2: the ACK of our FIN may come on a repeat of the peer's.
 	for last, want := range map[string][]string{"A 2 ack=2": nil, "FA 1 ack=2": {"A 2 ack=2"}} {

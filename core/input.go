@@ -352,7 +352,7 @@ func (c *Conn) checkFIN(now Time, in *Inbound) {
 	r := &c.rcv
 	at, arrived := in.Seq.Add(len(in.Payload)), in.Flags.Has(segment.FIN)
 	if arrived && c.state != Closed {
-		c.owed.ack = true
+		c.scheduleAckOfFIN(now, at)
 		if c.state == TimeWait && at == r.nxt-1 {
 			c.enterTimeWait(now)
 		}
@@ -368,7 +368,7 @@ func (c *Conn) checkFIN(now Time, in *Inbound) {
 	}
 	r.up = r.up.Min(r.nxt) // no urgent data lies beyond the end
 	r.nxt++
-	r.edge, r.fin, r.held, c.owed.ack = r.edge.Max(r.nxt), true, nil, true
+	r.edge, r.fin, r.held = r.edge.Max(r.nxt), true, nil
 	r.freeIfEmpty(c.env)
 	switch c.state {
 	case Established:

@@ -119,6 +119,16 @@ func (c *Conn) scheduleAck(now Time, size int) {
 	}
 }
 
+// scheduleAckOfFIN delays only for an application that answers promptly. It is
+// likely to close promptly too, and then the ACK rides on its own FIN.
+func (c *Conn) scheduleAckOfFIN(now Time, at segment.Seq) {
+	if r := &c.rcv; c.state != Established || !r.acks.interactive || at != r.nxt || r.held != nil {
+		c.owed.ack = true
+	} else if c.timers[timerAck] == 0 {
+		c.timers[timerAck] = now + c.policy.config.AckDelay
+	}
+}
+
 // freeWindow returns the window that the buffer has room for, in whole units of
 // the scale. When memory is short, that is little.
 func (c *Conn) freeWindow() int {
