@@ -7,27 +7,28 @@ import (
 	"github.com/stackhost/stackhost/internal/bell"
 )
 
-// When a lone packet wakes one call, the link's reader is about to wait, and its
+// When a light batch wakes one call, the link's reader is about to wait, and its
 // thread is the best one to run that call. A bell arranges that. Each takes a
 // descriptor, so a stack has few, for the calls that began to wait most recently.
 const (
-	numBells  = 4
-	bellLease = time.Millisecond // the least time between two evictions
+	numBells     = 4
+	bellLease    = time.Millisecond // the least time between two evictions
+	bellPatience = time.Millisecond // how long a call may be left for that thread
 )
 
 // belfry is a stack's bells. Stack.mu guards it.
 type belfry struct {
 	bells     []lentBell
 	evictedAt core.Time
-	lone      bool      // a lone packet is being handled, and has woken no call yet
-	ringing   *lentBell // whose waiter has not run yet
+	lightAt   core.Time // when the light batch in hand came, until it wakes a call; or zero
 }
 
 type lentBell struct {
 	*bell.Bell
-	lent  bool
-	since core.Time
-	room  *room // until the bell is rung
+	lent   bool
+	since  core.Time
+	room   *room     // until the bell is rung
+	rungAt core.Time // zero unless its waiter has been left for the reader's thread
 }
 
 // open makes the bells, or as many as can be had: a stack works without them.
@@ -73,24 +74,30 @@ func (f *belfry) takeBack(b *lentBell) {
 	if b.Reset(); b.room != nil {
 		b.room.bell = nil
 	}
-	if b.lent, b.room = false, nil; f.ringing == b {
-		f.ringing = nil
-	}
+	b.lent, b.room, b.rungAt = false, nil, 0
 }
 
 func (f *belfry) ring(b *lentBell) {
-	if b.room.bell, b.room = nil, nil; f.lone {
-		f.lone, f.ringing = false, b
+	if b.room.bell, b.room = nil, nil; f.lightAt != 0 {
+		b.rungAt, f.lightAt = f.lightAt, 0
 		b.Ring()
 	} else {
 		b.RingNow()
 	}
 }
 
-// hurry is for a reader that has found more to do instead of waiting.
-func (f *belfry) hurry() {
-	if f.ringing != nil {
-		f.ringing.RingNow()
-		f.ringing = nil
+// begin comes before a batch. A reader that keeps finding more to do, instead of
+// waiting, must not leave the calls that it rang for without a thread.
+func (f *belfry) begin(now core.Time, light bool) {
+	for i := range f.bells {
+		if b := &f.bells[i]; b.rungAt != 0 && (!light || now-b.rungAt > bellPatience) {
+			b.rungAt = 0
+			b.RingNow()
+		}
+	}
+	if light {
+		f.lightAt = now
 	}
 }
+
+func (f *belfry) end() { f.lightAt = 0 }

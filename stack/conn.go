@@ -19,6 +19,7 @@ type Conn struct {
 	readers, writers gate
 	loan             core.Loan
 	reports          chan<- Report
+	usage            usage
 	writing          bool // keeps the data of concurrent Writes apart
 	opening          bool // a Dial waits at writers
 	closed           bool
@@ -75,7 +76,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 			return 0, c.opError("read", err)
 		}
 		n, err := c.conn.TCP().Receive(now, p)
-		c.conn.Update(now)
+		c.update(now)
 		if n > 0 || err != nil {
 			return n, c.opError("read", err)
 		}

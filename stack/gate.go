@@ -46,6 +46,7 @@ func (g *gate) wait(s *Stack, now core.Time) {
 		}
 		g.room, s.spareRooms = s.spareRooms, s.spareRooms.next
 		g.room.gate, g.room.next = g, nil
+		s.roomsInUse++
 	}
 	switch r := g.room; {
 	case g.deadline == 0:
@@ -93,4 +94,5 @@ func (g *gate) open(s *Stack) {
 	}
 	r.cond.Broadcast()
 	g.room, r.gate, r.next, s.spareRooms = nil, nil, s.spareRooms, r
+	s.roomsInUse--
 }

@@ -11,7 +11,7 @@ import (
 const (
 	batchSize = 64   // the most packets that one ACK covers and one lock is held for
 	pollSize  = 8    // the most that are read under the lock
-	loneSize  = 4096 // a larger packet is taken for the first of many
+	lightSize = 4096 // a larger packet is taken for the first of many
 )
 
 func (l *link) newBatch(n int) []drivers.Packet {
@@ -30,7 +30,8 @@ func (s *Stack) read(l *link) error {
 		if err != nil {
 			return err
 		}
-		if err := s.input(l.index, batch[:n], l.poller != nil && n == 1 && len(batch[0].Data) <= loneSize); err != nil {
+		light := l.poller != nil && n == 1 && len(batch[0].Data) <= lightSize
+		if err := s.input(l.index, batch[:n], light); err != nil {
 			return err
 		}
 		if n > 1 {
@@ -46,7 +47,7 @@ func (s *Stack) read(l *link) error {
 // driver of package drivers/direct, it is how a program hands packets in itself.
 func (s *Stack) Input(link int, batch []drivers.Packet) error { return s.input(link, batch, false) }
 
-func (s *Stack) input(link int, batch []drivers.Packet, lone bool) error {
+func (s *Stack) input(link int, batch []drivers.Packet, light bool) error {
 	s.mu.Lock()
 	defer s.unlock()
 	switch {
@@ -55,10 +56,10 @@ func (s *Stack) input(link int, batch []drivers.Packet, lone bool) error {
 	case link < 0 || link >= len(s.links):
 		return fmt.Errorf("the stack has no link %d", link)
 	}
-	s.belfry.hurry()
-	s.belfry.lone = lone
-	s.engine.Input(s.now(), link, batch)
-	s.belfry.lone = false
+	now := s.now()
+	s.belfry.begin(now, light)
+	s.engine.Input(now, link, batch)
+	s.belfry.end()
 	return nil
 }
 

@@ -27,10 +27,16 @@ func (s *Stack) transmit() (unlocked bool) {
 // callWriters hands each link with packets left over to its own goroutine.
 func (s *Stack) callWriters() {
 	for _, l := range s.links {
-		if !l.called && (s.engine.Full(l.index) || s.engine.Ready(l.index)) {
-			l.called = true
-			l.calls <- struct{}{}
+		if s.engine.Full(l.index) || s.engine.Ready(l.index) {
+			l.call()
 		}
+	}
+}
+
+func (l *link) call() {
+	if !l.called {
+		l.called = true
+		l.calls <- struct{}{}
 	}
 }
 

@@ -81,6 +81,23 @@ func BenchmarkCrowd(b *testing.B) {
 	}
 }
 
+// BenchmarkGoroutines reports the stack memory of each of 10,000 goroutines that echo.
+func BenchmarkGoroutines(b *testing.B) {
+	const n = 10_000
+	x, y := newPair(b, pipe.Settings{}, stack.TCP{})
+	clients, one := echoCrowd(b, x, y, n), make([]byte, 1)
+	for b.Loop() {
+		time.Sleep(time.Second)
+		for _, c := range clients {
+			must(c.Write(one))
+			must(c.Read(one))
+		}
+	}
+	var m runtime.MemStats
+	runtime.ReadMemStats(&m)
+	b.ReportMetric(float64(m.StackInuse)/n, "stack-B/goroutine")
+}
+
 // BenchmarkBulk moves data over so many links of one stack at once.
 func BenchmarkBulk(b *testing.B) {
 	const piece = 256 << 10

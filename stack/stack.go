@@ -63,6 +63,7 @@ type Stack struct {
 	timerAt    core.Time // when timer fires, or zero
 	idle       chan struct{}
 	spareRooms *room
+	roomsInUse int
 	belfry     belfry
 	written    gate // opens after each write to a link
 	closed     bool

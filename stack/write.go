@@ -62,7 +62,7 @@ func (c *Conn) sendSome(now core.Time, p []byte, flags core.SendFlags) (int, err
 		}
 	}
 	n, err := c.conn.TCP().Send(p, flags)
-	c.conn.Update(now)
+	c.update(now)
 	return n, err
 }
 

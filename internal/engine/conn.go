@@ -71,6 +71,9 @@ func (c *Conn) Update(now core.Time) {
 	c.engine.settle(now)
 }
 
+// Touch leaves what [Conn.Update] does to the next call that sends, such as Resume.
+func (c *Conn) Touch() { c.engine.touch(c) }
+
 // Close is [core.Conn.Close], and leaves the connection to the engine. Each
 // connection from Dial or Accept must be closed, or its buffer stays counted.
 func (c *Conn) Close(now core.Time) {

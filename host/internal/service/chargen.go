@@ -12,9 +12,9 @@ import (
 // takes them (RFC 864), even after its half-close, and drops what it receives.
 func Chargen(log *slog.Logger) Service { return newStream(chargen, log) }
 
-func chargen(c net.Conn, _ func() bool) (ended bool) {
+func chargen(c net.Conn) {
 	var drain sync.WaitGroup
-	drain.Go(func() { _ = pump(io.Discard, c, nil) })
+	drain.Go(func() { _ = pump(io.Discard, c) })
 	for block := pattern(); ; {
 		if _, err := c.Write(block); err != nil {
 			break
@@ -22,7 +22,6 @@ func chargen(c net.Conn, _ func() bool) (ended bool) {
 	}
 	c.Close() // ends the drain
 	drain.Wait()
-	return true
 }
 
 // pattern returns a shared, read-only block of RFC 864's lines: 72 characters

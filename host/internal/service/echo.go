@@ -13,12 +13,12 @@ import (
 // Echo returns the service that sends back what it receives (RFC 862). After
 // the client's half-close it sends the rest and then closes.
 func Echo(log *slog.Logger) Service {
-	return newStream(func(c net.Conn, pause func() bool) bool { return pump(c, c, pause) != nil }, log)
+	return newStream(func(c net.Conn) { _ = pump(c, c) }, log)
 }
 
 // Discard returns the service that throws away what it receives (RFC 863).
 func Discard(log *slog.Logger) Service {
-	return newStream(func(c net.Conn, pause func() bool) bool { return pump(io.Discard, c, pause) != nil }, log)
+	return newStream(func(c net.Conn) { _ = pump(io.Discard, c) }, log)
 }
 
 const (
@@ -34,10 +34,9 @@ var (
 	bulkBuffers = sync.Pool{New: func() any { return new([bulkBuffer]byte) }}
 )
 
-// pump copies src to dst until either ends, or until pause, which may be nil,
-// says so; only then is the error nil. It waits on a small buffer, so that an idle
-// connection is cheap, and borrows a large one while data is plentiful.
-func pump(dst io.Writer, src net.Conn, pause func() bool) error {
+// pump copies src to dst until either ends. It waits on a small buffer, so that an
+// idle connection is cheap, and borrows a large one while data is plentiful.
+func pump(dst io.Writer, src net.Conn) error {
 	buf := idleBuffers.Get().(*[idleBuffer]byte)
 	defer idleBuffers.Put(buf)
 	for {
@@ -45,7 +44,7 @@ func pump(dst io.Writer, src net.Conn, pause func() bool) error {
 		if err == nil && n == len(buf) {
 			err = pumpBulk(dst, src)
 		}
-		if err != nil || pause != nil && pause() {
+		if err != nil {
 			return err
 		}
 	}

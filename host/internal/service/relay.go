@@ -25,7 +25,7 @@ type Dial func(ctx context.Context, address string) (net.Conn, error)
 func newProxy(s *stream, connect func(context.Context, net.Conn) net.Conn) Service {
 	ctx, cancel := context.WithCancel(context.Background())
 	// Connecting grows a goroutine's stack, so it has one that ends afterwards.
-	s.handle = func(client net.Conn, _ func() bool) bool {
+	s.handle = func(client net.Conn) {
 		resetOnClose(client, true)
 		result := make(chan net.Conn)
 		go func() { result <- connect(ctx, client) }()
@@ -33,7 +33,6 @@ func newProxy(s *stream, connect func(context.Context, net.Conn) net.Conn) Servi
 			resetOnClose(far, true)
 			relay(ctx, client, far)
 		}
-		return true
 	}
 	s.end = reset
 	return proxy{s, cancel}
@@ -76,7 +75,7 @@ func relay(ctx context.Context, a, b net.Conn) {
 // carry copies one direction, and reports whether it ended in good order.
 func (p *pair) carry(dst *end, src *watch) bool {
 	w := &watchedWriter{dst, src, false}
-	err := pump(w, src.end.conn, nil)
+	err := pump(w, src.end.conn)
 	if w.failed { // the other direction may still have dst's last data to pass on
 		p.failSoon()
 		return false

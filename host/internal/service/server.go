@@ -23,13 +23,9 @@ type Service interface {
 	io.Closer
 }
 
-// handler serves c to its end. At a point where it holds no data it may ask
-// pause, and on a yes return false to be called again.
-type handler func(c net.Conn, pause func() bool) (ended bool)
-
 // stream is a service that gives each connection a goroutine.
 type stream struct {
-	handle handler
+	handle func(net.Conn)
 	end    func(net.Conn) // ends a connection that the service will not serve further
 	log    *slog.Logger
 
@@ -39,7 +35,7 @@ type stream struct {
 	conns map[net.Conn]struct{} // nil once closed
 }
 
-func newStream(handle handler, log *slog.Logger) *stream {
+func newStream(handle func(net.Conn), log *slog.Logger) *stream {
 	return &stream{handle: handle, end: finish, log: log, conns: map[net.Conn]struct{}{}}
 }
 
@@ -54,7 +50,7 @@ func (s *stream) Serve(l net.Listener) {
 			s.end(c)
 			continue
 		}
-		go s.run(c, time.Time{})
+		go s.run(c)
 	}
 }
 
@@ -78,30 +74,8 @@ func (s *stream) Busy() bool {
 // Drain does nothing: a stream has no point at which it may be cut.
 func (*stream) Drain() {}
 
-// crowd is the number of connections from which their memory matters.
-const crowd = 256
-
-func (s *stream) crowded() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return len(s.conns) >= crowd
-}
-
-// run serves c. Sending grows a goroutine's stack, which then is most of what an
-// idle connection costs. So in a crowd a connection moves to a new goroutine
-// after an exchange, though at most once a second.
-func (s *stream) run(c net.Conn, moved time.Time) {
-	pause := func() bool {
-		if time.Since(moved) < time.Second {
-			return false
-		}
-		moved = time.Now()
-		return s.crowded()
-	}
-	if !s.handle(c, pause) {
-		go s.run(c, moved)
-		return
-	}
+func (s *stream) run(c net.Conn) {
+	s.handle(c)
 	c.Close()
 	s.mu.Lock()
 	delete(s.conns, c)

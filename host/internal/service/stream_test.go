@@ -91,7 +91,7 @@ func TestLargeBufferIsHeldOnlyWhileDataIsPlentiful(t *testing.T) {
 		client, server := net.Pipe()
 		defer client.Close()
 		watched := &watchedConn{Conn: server}
-		go func() { _ = pump(io.Discard, watched, nil) }()
+		go func() { _ = pump(io.Discard, watched) }()
 		for _, step := range []struct {
 			why         string
 			send, waits int

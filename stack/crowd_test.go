@@ -1,0 +1,61 @@
+package stack_test
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stackhost/stackhost/drivers/pipe"
+	"github.com/stackhost/stackhost/stack"
+)
+
+// echoCrowd opens n connections to b, where each has a goroutine that echoes.
+func echoCrowd(t testing.TB, a, b *stack.Stack, n int) (clients []net.Conn) {
+	var servers sync.WaitGroup
+	t.Cleanup(func() {
+		b.Close()
+		servers.Wait()
+	})
+	l := must(b.Listen("tcp", ":7"))
+	for range n {
+		clients = append(clients, must(a.DialContext(t.Context(), "tcp", "10.0.0.2:7")))
+		server, buffer := must(l.Accept()), make([]byte, 64)
+		servers.Go(func() {
+			for {
+				n, err := server.Read(buffer)
+				if _, werr := server.Write(buffer[:n]); err != nil || werr != nil {
+					return
+				}
+			}
+		})
+	}
+	return clients
+}
+
+func TestCallsInACrowdNeedNoTimerToBeAnswered(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, b := newPair(t, pipe.Settings{}, stack.TCP{})
+		clients := echoCrowd(t, a, b, 300)
+		for _, exchanges := range []int{1, 20, 1} { // seldom used, busy, and seldom again
+			start := time.Now()
+			for i, c := range clients {
+				for j := range exchanges {
+					want := fmt.Sprint(i, " says ", j)
+					must(io.WriteString(c, want))
+					got := make([]byte, len(want))
+					if must(io.ReadFull(c, got)); string(got) != want {
+						t.Fatalf("got %q, want %q", got, want)
+					}
+				}
+			}
+			if took := time.Since(start); took != 0 {
+				t.Errorf("%d exchanges each took %v", exchanges, took)
+			}
+			time.Sleep(2 * time.Second)
+		}
+	})
+}
