@@ -11,7 +11,7 @@ import (
 
 	"github.com/stackhost/stackhost/config"
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/drivers/tap"
+	_ "github.com/stackhost/stackhost/drivers/tap" // for deviceOf
 	_ "github.com/stackhost/stackhost/drivers/tun" // for privateNetwork
 	"github.com/stackhost/stackhost/host/internal/sandbox"
 	"github.com/stackhost/stackhost/internal/schema"
@@ -63,7 +63,14 @@ func inside(box *sandbox.Sandbox) linkOpener {
 // deviceOf describes the device of a tun or tap link. Nobody else can have addressed
 // the kernel's side of it, so without host_addresses it gets free ones.
 func deviceOf(l config.Link) (sandbox.Device, error) {
-	var s tap.Settings // those of tun, and more
+	var s struct { // the settings of either driver
+		Device        string         `setting:"device"`
+		NoOffload     bool           `setting:"offload,invert"`
+		NoBigTCP      bool           `setting:"big_tcp,invert"`
+		MTU           int            `setting:"mtu"`
+		HostAddresses []netip.Prefix `setting:"host_addresses"`
+		MAC           string         `setting:"mac"`
+	}
 	fields, err := schema.Describe(reflect.TypeOf(s))
 	if err == nil {
 		err = schema.Fill(reflect.ValueOf(&s).Elem(), fields, l.Driver.Settings)
@@ -72,8 +79,8 @@ func deviceOf(l config.Link) (sandbox.Device, error) {
 		s.HostAddresses = neighbours(l.Addresses)
 	}
 	return sandbox.Device{
-		Name: s.Device, Offload: !s.NoOffload, MTU: s.MTU, Addresses: s.HostAddresses, Peers: l.Addresses,
-		Ethernet: !isTUN(l), MAC: s.MAC,
+		Name: s.Device, Offload: !s.NoOffload, BigTCP: !s.NoBigTCP, MTU: s.MTU,
+		Addresses: s.HostAddresses, Peers: l.Addresses, Ethernet: !isTUN(l), MAC: s.MAC,
 	}, err
 }
 

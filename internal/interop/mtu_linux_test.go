@@ -3,7 +3,9 @@ package interop
 import (
 	"errors"
 	"fmt"
+	"os"
 	"os/exec"
+	"regexp"
 	"runtime"
 	"strings"
 	"testing"
@@ -107,6 +109,29 @@ func TestPathMTUIsLearnedFromARoutersICMP(t *testing.T) {
 			}
 		})
 	}
+}
+
+// The router has to cut up trains that were joined beyond 64 KiB, and to finish
+// their checksums, which the far kernel then checks.
+func TestLargeWritesCrossARouterWithoutOffloads(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	becomeRouter(t)
+	eachWay(t, setup{offload: true}, func(t *testing.T, r *rig) {
+		r.behindRouter(1500)
+		if out, err := exec.Command(testenv.Tool(t, "ethtool"), "-K", r.device("veth"), "tx", "off").CombinedOutput(); err != nil {
+			t.Fatalf("ethtool: %v: %s", err, out)
+		}
+		p := r.connect()
+		p.send(t, ours, random(32<<20))
+		// A bad train would be sent again in smaller pieces, and so pass unnoticed.
+		var counters []byte
+		r.inKernel(func() { counters, _ = os.ReadFile("/proc/thread-self/net/snmp") })
+		if !regexp.MustCompile(`(?m)^Tcp: .* InCsumErrors\nTcp: .* 0$`).Match(counters) {
+			t.Errorf("the far kernel found bad checksums:\n%s", counters)
+		}
+	})
 }
 
 func TestPathMTUIsProbedWhereICMPIsDropped(t *testing.T) {

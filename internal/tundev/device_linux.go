@@ -28,10 +28,9 @@ type Device struct {
 	raw        syscall.RawConn
 	host       hostSide
 
-	splitter  *splitter  // nil unless trains must be cut on their way in
-	moderator *moderator // nil for a packet socket
-	reader    reader
-	writer    writer
+	splitter *splitter // nil unless trains must be cut on their way in
+	reader   reader
+	writer   writer
 
 	closed  atomic.Bool
 	closing sync.Once
@@ -54,9 +53,6 @@ func (d *Device) Close() (err error) {
 		if d.persistent {
 			// Its next user may not expect offloaded packets.
 			_ = d.raw.Control(func(fd uintptr) { disableOffload(int(fd)) })
-		}
-		if d.moderator != nil {
-			d.moderator.close()
 		}
 		err = errors.Join(d.file.Close(), d.host.restore())
 	})

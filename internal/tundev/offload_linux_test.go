@@ -39,7 +39,12 @@ const firstSeq = 1<<32 - 1500
 
 func train(t *testing.T, addr netip.Addr, payload []byte, segmentSize int) drivers.Packet {
 	b := build(t, addr, 0, layers.TCP{Seq: firstSeq, ACK: true, CWR: true, PSH: true, FIN: true}, payload)
-	headers := len(b) - len(payload)
+	return offloaded(addr, b, len(payload), segmentSize)
+}
+
+// offloaded makes a train of a packet from build that has size bytes of data.
+func offloaded(addr netip.Addr, b []byte, size, segmentSize int) drivers.Packet {
+	headers := len(b) - size
 	start := headers - 24
 	binary.BigEndian.PutUint16(b[start+16:], segment.PseudoHeader(addr, addr, unix.IPPROTO_TCP, len(b)-start).Partial())
 	return drivers.Packet{

@@ -150,7 +150,7 @@ func FromFile(f *os.File, info drivers.Info) (*Device, error) {
 // hear from a descriptor that it was given before that.
 func newDevice(fd int, info drivers.Info) (*Device, error) {
 	var request unix.Ifreq
-	err := unix.IoctlIfreq(fd, unix.TUNGETIFF, &request)
+	err := cmp.Or(unix.IoctlIfreq(fd, unix.TUNGETIFF, &request), unix.SetNonblock(fd, true))
 	if err == nil && info.ChecksumOffload != (request.Uint16()&unix.IFF_VNET_HDR != 0) {
 		err = errors.New("its offload setting is not the one expected")
 	}
@@ -164,10 +164,9 @@ func newDevice(fd int, info drivers.Info) (*Device, error) {
 		info:       info,
 		persistent: request.Uint16()&unix.IFF_PERSIST != 0,
 	}
-	if d.file, d.moderator, err = moderate(fd, clonePath); err != nil {
-		return nil, fmt.Errorf("cannot wait on the device: %w", err)
-	}
-	d.raw, d.reader.moderator = d.moderator, d.moderator
+	d.file = os.NewFile(uintptr(fd), clonePath)
+	d.raw, _ = d.file.SyscallConn() // it fails only for a nil file
+	d.reader.pollable = true
 	d.reader.init(info.ChecksumOffload)
 	d.writer.init(info.ChecksumOffload, info)
 	return d, nil

@@ -14,6 +14,9 @@ import (
 // Device is an open TUN device, of which this system has none.
 type Device struct{ drivers.Driver }
 
+// UseBigTCP does nothing.
+func (*Device) UseBigTCP() {}
+
 // Open fails with [errors.ErrUnsupported].
 func Open(c Config) (*Device, error) { return nil, unsupported(strings.ToLower(c.kind())) }
 

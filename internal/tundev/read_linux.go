@@ -12,17 +12,24 @@ import (
 // batchBytes ends a batch while its first packet is still in the cache.
 const batchBytes = 256 << 10
 
+// After a wait, packets come one at a time, up to the first with much data or this
+// many. They are seldom followed at once, and looking costs a system call each time.
+const (
+	singles = 6
+	ackSize = 128 // the most that headers alone come to
+)
+
 // reader is the state of a Read. It lives in the Device so that nothing is
 // allocated for a call.
 type reader struct {
-	attempt   func(fd uintptr) bool // bound once, as is poll
-	poll      func(fd uintptr)
-	moderator *moderator
+	attempt  func(fd uintptr) bool // bound once, as is poll
+	poll     func(fd uintptr)
+	pollable bool // not so a packet socket, which tells of an error only once
 
-	batch  []drivers.Packet
-	n      int
-	waited bool
-	errno  syscall.Errno
+	batch   []drivers.Packet
+	n       int
+	singles int // how many more packets come alone
+	errno   syscall.Errno
 
 	polled []drivers.Packet // Poll's batch, and then what it got
 
@@ -46,9 +53,7 @@ func (r *reader) init(offload bool) {
 	r.vectors[0], r.vectors[2] = vector(r.header[:r.headerLen]), vector(r.spill[:])
 }
 
-// Read implements [drivers.Driver]. A packet that had to be waited for comes
-// alone: it is seldom followed at once, and looking would cost every round trip
-// a system call.
+// Read implements [drivers.Driver].
 func (d *Device) Read(batch []drivers.Packet) (int, error) {
 	if d.splitter != nil {
 		return d.splitter.read(d, batch)
@@ -58,7 +63,7 @@ func (d *Device) Read(batch []drivers.Packet) (int, error) {
 
 func (d *Device) read(batch []drivers.Packet) (int, error) {
 	r := &d.reader
-	r.batch, r.n, r.waited, r.errno = batch, 0, false, 0
+	r.batch, r.n, r.errno = batch, 0, 0
 	err := d.raw.Read(r.attempt)
 	for err == nil && r.n == 0 && r.errno == unix.ENETDOWN {
 		if err = d.raw.Control(r.watchInterface); err == nil && r.errno == 0 {
@@ -67,9 +72,6 @@ func (d *Device) read(batch []drivers.Packet) (int, error) {
 	}
 	r.batch = nil
 	if r.n > 0 {
-		if d.moderator != nil {
-			d.moderator.noteRead(batch[:r.n])
-		}
 		return r.n, nil // an error will come again
 	}
 	return 0, d.explain(err, r.errno)
@@ -80,12 +82,14 @@ func (r *reader) tryRead(fd uintptr) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	batch := r.batch
-	if r.waited {
-		batch = batch[:1]
+	if r.singles > 0 {
+		batch, r.singles = batch[:1], r.singles-1
 	}
 	r.n, r.errno = r.fill(fd, batch)
 	if r.waiting = r.n == 0 && r.errno == unix.EAGAIN; r.waiting {
-		r.waited, r.errno = r.moderator == nil || !r.moderator.napping, 0
+		r.singles, r.errno = singles, 0
+	} else if r.n == 1 && len(batch[0].Data) > ackSize {
+		r.singles = 0
 	}
 	return !r.waiting
 }
@@ -93,14 +97,13 @@ func (r *reader) tryRead(fd uintptr) bool {
 // Poll implements [drivers.Poller].
 func (d *Device) Poll(batch []drivers.Packet) int {
 	r := &d.reader
-	if d.moderator == nil || !r.mu.TryLock() { // a packet socket tells of an error only once
+	if !r.pollable || !r.mu.TryLock() {
 		return 0
 	}
 	defer r.mu.Unlock()
 	if r.polled = batch; !r.waiting || d.raw.Control(r.poll) != nil {
 		return 0
 	}
-	d.moderator.noteRead(r.polled)
 	return len(r.polled)
 }
 

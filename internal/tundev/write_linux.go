@@ -21,6 +21,7 @@ type writer struct {
 	vectors []unix.Iovec
 	flat    []byte // a packet in one piece
 	cutter  offload.Cutter
+	joiner  *joiner // nil unless the kernel takes BIG TCP
 
 	// writev is replaced by tests, to play a kernel that refuses offloads.
 	writev func(fd uintptr, vectors []unix.Iovec) syscall.Errno
@@ -45,10 +46,6 @@ func (w *writer) init(offload bool, info drivers.Info) {
 func (d *Device) Write(batch []drivers.Packet) (int, error) {
 	w := &d.writer
 	w.batch, w.n, w.errno = batch, 0, 0
-	if m := d.moderator; m != nil {
-		m.writing.Store(true)
-		defer m.noteWritten(batch)
-	}
 	// Not raw.Write, whose lock WaitWritable holds while it waits.
 	err := d.raw.Control(w.attempt)
 	w.batch = nil
@@ -56,21 +53,45 @@ func (d *Device) Write(batch []drivers.Packet) (int, error) {
 }
 
 func (w *writer) drain(fd uintptr) {
-	for ; w.n < len(w.batch); w.n++ {
-		p := &w.batch[w.n]
-		offloaded := p.Checksum == drivers.ChecksumPartial
-		if len(p.Data) < max(1, w.cutter.LinkHeader) || offloaded && !w.offload || !w.header.encode(p, w.cutter.LinkHeader) {
-			w.errno = unix.EINVAL
-			return
+	for w.n < len(w.batch) {
+		n := w.sendJoined(fd)
+		if n == 0 {
+			if w.errno = w.sendOne(fd, &w.batch[w.n]); w.errno != 0 {
+				return
+			}
+			n = 1
 		}
-		w.errno = w.send(fd, p.Data, p.Tail)
-		if w.errno == unix.EINVAL && offloaded {
-			w.errno = w.sendPlain(fd, p)
-		}
-		if w.errno != 0 {
-			return
-		}
+		w.n += n
 	}
+}
+
+// sendJoined writes the next few packets as one, and returns how many. It returns
+// zero if they do not join, or if the kernel refuses, as it may when short of memory.
+func (w *writer) sendJoined(fd uintptr) int {
+	if w.joiner == nil {
+		return 0
+	}
+	p, n := w.joiner.join(w.batch[w.n:])
+	if n == 1 {
+		return 0
+	}
+	defer clear(p.Tail)
+	if !w.header.encode(p, 0) || w.send(fd, p.Data, p.Tail) != 0 {
+		return 0
+	}
+	return n
+}
+
+func (w *writer) sendOne(fd uintptr, p *drivers.Packet) syscall.Errno {
+	offloaded := p.Checksum == drivers.ChecksumPartial
+	if len(p.Data) < max(1, w.cutter.LinkHeader) || offloaded && !w.offload || !w.header.encode(p, w.cutter.LinkHeader) {
+		return unix.EINVAL
+	}
+	errno := w.send(fd, p.Data, p.Tail)
+	if errno == unix.EINVAL && offloaded {
+		return w.sendPlain(fd, p)
+	}
+	return errno
 }
 
 // send writes one packet, behind w.header if the device takes one.

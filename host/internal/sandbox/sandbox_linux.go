@@ -118,6 +118,9 @@ func (s *Sandbox) OpenTUN(d Device) (drivers.Driver, error) {
 	if err != nil {
 		return nil, err
 	}
+	if d.BigTCP {
+		device.UseBigTCP()
+	}
 	return device, nil
 }
 

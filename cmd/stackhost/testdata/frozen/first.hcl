@@ -35,6 +35,7 @@ link "a" {
   driver "tun" {
     device         = "tun7"
     offload        = false
+    big_tcp        = false
     mtu            = 1400
     host_addresses = ["10.1.0.1/24"]
   }

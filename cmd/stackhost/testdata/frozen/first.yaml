@@ -18,7 +18,7 @@ links:
   - name: a
     addresses: [10.1.0.2/24, "fd01::2/64"]
     mtu: 1400
-    driver: {name: tun, device: tun7, offload: false, mtu: 1400, host_addresses: [10.1.0.1/24]}
+    driver: {name: tun, device: tun7, offload: false, big_tcp: false, mtu: 1400, host_addresses: [10.1.0.1/24]}
     capture: a.pcapng
     impair:
       delay: 10ms
