@@ -69,12 +69,11 @@ func BenchmarkCrowd(b *testing.B) {
 			busy = (processorTime() - busy) / 10
 
 			random, one := rand.New(rand.NewPCG(1, 1)), make([]byte, 1)
-			packets := func() uint64 { link := x.Stats().Links[0]; return link.PacketsIn + link.PacketsOut }
-			first := packets()
+			first := packets(x)
 			for b.Loop() {
 				pairs[random.IntN(n)].exchange(one)
 			}
-			b.ReportMetric(float64(b.Elapsed())/float64(packets()-first), "ns/packet")
+			b.ReportMetric(float64(b.Elapsed())/float64(packets(x)-first), "ns/packet")
 			b.ReportMetric(float64(heap)/float64(2*n), "heap-B/end")
 			b.ReportMetric(busy.Seconds()*1000, "idle-ms/s")
 		})
@@ -125,12 +124,27 @@ func BenchmarkBulk(b *testing.B) {
 					wg.Go(func() { must(io.CopyBuffer(struct{ io.Writer }{io.Discard}, server, make([]byte, piece))) })
 				}
 				b.SetBytes(piece * int64(links))
-				b.ReportAllocs()
+				busy, allocated := processorTime(), allocations()
 				b.ResetTimer()
 				wg.Wait()
+				b.ReportMetric(float64(processorTime()-busy)/float64(b.Elapsed()), "cores")
+				b.ReportMetric(float64(allocations()-allocated)/float64(packets(x)), "allocs/packet")
 			})
 		}
 	}
+}
+
+func packets(s *stack.Stack) (n uint64) {
+	for _, link := range s.Stats().Links {
+		n += link.PacketsIn + link.PacketsOut
+	}
+	return n
+}
+
+func allocations() uint64 {
+	var m runtime.MemStats
+	runtime.ReadMemStats(&m)
+	return m.Mallocs
 }
 
 func processorTime() time.Duration {
