@@ -32,7 +32,7 @@ func (l *Layer) inputARP(now time.Duration, link int, to mac, b []byte) {
 	}
 	asked := operation == arpRequest && l.isOwnOn(link, target)
 	if asked {
-		l.sendARP(now, k, arpReply, from, target, sender)
+		l.sendARP(k, arpReply, from, target, sender)
 	}
 	// Any message corrects an entry, but only a question to us makes one.
 	n := k.ethernet.neighbours[sender]
@@ -46,7 +46,7 @@ func (l *Layer) inputARP(now time.Duration, link int, to mac, b []byte) {
 	}
 }
 
-func (l *Layer) sendARP(now time.Duration, k *link, operation uint16, to mac, sender, target netip.Addr) {
+func (l *Layer) sendARP(k *link, operation uint16, to mac, sender, target netip.Addr) {
 	var b [arpLen]byte
 	copy(b[:], arpFormat)
 	be.PutUint16(b[6:], operation)

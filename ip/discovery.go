@@ -107,7 +107,7 @@ func (l *Layer) inputSolicitation(now time.Duration, link int, from mac, m *disc
 		from = m.mac
 		l.learn(now, l.neighbourFor(link, m.src), from, false)
 	}
-	l.sendDiscovery(now, &l.links[link], from, &answer)
+	l.sendDiscovery(&l.links[link], from, &answer)
 }
 
 // inputAdvertisement follows RFC 4861 §7.2.5.
@@ -126,7 +126,7 @@ func (l *Layer) inputAdvertisement(now time.Duration, link int, m *discovery) {
 }
 
 // sendDiscovery sends m with our own link address.
-func (l *Layer) sendDiscovery(now time.Duration, k *link, to mac, m *discovery) {
+func (l *Layer) sendDiscovery(k *link, to mac, m *discovery) {
 	const length = discoveryLen + 8
 	var buffer [header6Len + length]byte
 	target := m.target.As16()

@@ -137,17 +137,17 @@ func (l *Layer) probe(now time.Duration, n *neighbour) {
 	l.probing.MoveToBack(n.timer)
 	n.due = now + probeInterval
 	if n.probes++; n.probes > 0 {
-		l.solicit(now, n)
+		l.solicit(n)
 	}
 }
 
-func (l *Layer) solicit(now time.Duration, n *neighbour) {
+func (l *Layer) solicit(n *neighbour) {
 	k, to, toAll := &l.links[n.link], n.mac, !n.resolved() || n.doubted
 	if n.address.Is4() {
 		if toAll {
 			to = broadcastMAC
 		}
-		l.sendARP(now, k, arpRequest, to, n.source, n.address)
+		l.sendARP(k, arpRequest, to, n.source, n.address)
 		return
 	}
 	m := discovery{src: n.source, dst: n.address, target: n.address, kind: icmp6Solicitation}
@@ -155,7 +155,7 @@ func (l *Layer) solicit(now time.Duration, n *neighbour) {
 		m.dst = solicitedNode(n.address)
 		to = groupMAC(m.dst)
 	}
-	l.sendDiscovery(now, k, to, &m)
+	l.sendDiscovery(k, to, &m)
 }
 
 func (l *Layer) stopProbing(n *neighbour) {

@@ -8,7 +8,37 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/internal/engine"
+	"github.com/stackhost/stackhost/ip"
 )
+
+// Stats is a stack's gauges and counters.
+type Stats struct {
+	// Conns counts connections in every state, those of the next three too.
+	Conns, HalfOpen, Orphans, TimeWait int
+	// Memory is the bytes that buffers hold.
+	Memory int
+
+	// Opened counts handshakes that succeeded.
+	Opened int64
+	// Evicted counts connections ended early by Limits.Orphans or Limits.TimeWait.
+	Evicted                      int64
+	CookiesSent, CookiesRedeemed int64
+	// Retransmits counts segments, and Timeouts expiries of the retransmission timer.
+	Retransmits, Timeouts int64
+	PluginPanics          int64
+	// Drops counts the packets that IP or TCP discarded, by reason.
+	Drops map[string]int64
+
+	Links    []ip.LinkStats
+	Loopback ip.LinkStats
+}
+
+// Stats returns the figures as they stand.
+func (s *Stack) Stats() Stats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return Stats(s.engine.Stats())
+}
 
 // ConnStatus describes one of a stack's connections.
 type ConnStatus struct {
@@ -41,12 +71,11 @@ func (s *Stack) Conns() []ConnStatus {
 func (s *Stack) SetCongestion(id uint64, algorithm core.Congestion) error {
 	s.mu.Lock()
 	defer s.unlock()
-	conns := s.engine.Conns()
-	i := slices.IndexFunc(conns, func(c *engine.Conn) bool { return c.ID() == id })
-	if i < 0 {
+	c := s.engine.Conn(id)
+	if c == nil {
 		return fmt.Errorf("there is no connection %d", id)
 	}
 	now := s.now()
-	defer conns[i].Update(now)
-	return conns[i].TCP().SetCongestion(now, conns[i].Endpoints(), algorithm)
+	defer c.Update(now)
+	return c.TCP().SetCongestion(now, c.Endpoints(), algorithm)
 }

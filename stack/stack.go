@@ -26,10 +26,6 @@ type (
 	Route = ip.Route
 	// TCP is the settings and plugins of a connection.
 	TCP = core.Config
-	// Limits bounds what peers can make a stack hold.
-	Limits = engine.Limits
-	// Stats is a stack's gauges and counters.
-	Stats = engine.Stats
 )
 
 // Config describes a stack. The zero value is one with only loopback.
@@ -47,6 +43,25 @@ type Config struct {
 	QuietTime time.Duration
 	// Logger hears of plugin panics, failed links, and limits that are reached.
 	Logger *slog.Logger
+}
+
+// Limits bounds what peers can make a stack hold. A zero field means its default.
+type Limits struct {
+	// Backlog is how many connections a listener keeps for Accept: 4,096.
+	// Further peers wait.
+	Backlog int
+	// HalfOpen is how many handshakes are remembered: 4,096. Further SYNs are
+	// answered with cookies.
+	HalfOpen int
+	// Orphans is how many connections may linger after Close: 16,384. Beyond
+	// that the oldest is reset.
+	Orphans int
+	// TimeWait is how many may be in TIME-WAIT: 65,536. Beyond that the oldest
+	// is forgotten.
+	TimeWait int
+	// Memory is the total of all buffers in bytes, 1 GiB, beyond which each
+	// connection gets just enough to keep moving.
+	Memory int
 }
 
 // Stack is a running TCP/IP stack.
@@ -75,7 +90,7 @@ func New(config Config) (*Stack, error) {
 	s := &Stack{start: time.Now(), done: make(chan struct{})}
 	var err error
 	s.engine, err = engine.New(s.now(), engine.Config{
-		Links: config.Links, Routes: config.Routes, TCP: config.TCP, Limits: config.Limits,
+		Links: config.Links, Routes: config.Routes, TCP: config.TCP, Limits: engine.Limits(config.Limits),
 		SourceRoutes: config.SourceRoutes, QuietTime: config.QuietTime, Logger: config.Logger, Post: s.post,
 		HandOver: true,
 	})
@@ -217,11 +232,4 @@ func (s *Stack) SetTCP(config TCP) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.engine.SetTCP(config)
-}
-
-// Stats returns the figures as they stand.
-func (s *Stack) Stats() Stats {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.engine.Stats()
 }

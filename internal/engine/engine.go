@@ -42,24 +42,8 @@ type Config struct {
 	Post func(do func(now core.Time))
 }
 
-// Limits bounds what peers can make a stack hold. A zero field means its default.
-type Limits struct {
-	// Backlog is how many connections a listener keeps for Accept: 4,096.
-	// Further peers wait.
-	Backlog int
-	// HalfOpen is how many handshakes are remembered: 4,096. Further SYNs are
-	// answered with cookies.
-	HalfOpen int
-	// Orphans is how many connections may linger after Close: 16,384. Beyond
-	// that the oldest is reset.
-	Orphans int
-	// TimeWait is how many may be in TIME-WAIT: 65,536. Beyond that the oldest
-	// is forgotten.
-	TimeWait int
-	// Memory is the total of all buffers in bytes, 1 GiB, beyond which each
-	// connection gets just enough to keep moving.
-	Memory int
-}
+// Limits is stack.Limits, which describes the fields.
+type Limits struct{ Backlog, HalfOpen, Orphans, TimeWait, Memory int }
 
 func (l Limits) withDefaults() (Limits, error) {
 	if min(l.Backlog, l.HalfOpen, l.Orphans, l.TimeWait, l.Memory) < 0 {

@@ -16,23 +16,13 @@ type counts struct {
 
 func (e *Engine) drop(reason string) { e.counts.drops[reason]++ }
 
-// Stats is an engine's gauges and counters.
+// Stats is stack.Stats, which describes the fields.
 type Stats struct {
-	// Conns counts connections in every state, those of the next three too.
-	Conns, HalfOpen, Orphans, TimeWait int
-	// Memory is the bytes that buffers hold.
-	Memory int
+	Conns, HalfOpen, Orphans, TimeWait, Memory int
 
-	// Opened counts handshakes that succeeded.
-	Opened int64
-	// Evicted counts connections ended early by Limits.Orphans or Limits.TimeWait.
-	Evicted                      int64
-	CookiesSent, CookiesRedeemed int64
-	// Retransmits counts segments, and Timeouts expiries of the retransmission timer.
-	Retransmits, Timeouts int64
-	PluginPanics          int64
-	// Drops counts the packets that IP or TCP discarded, by reason.
-	Drops map[string]int64
+	Opened, Evicted, CookiesSent, CookiesRedeemed int64
+	Retransmits, Timeouts, PluginPanics           int64
+	Drops                                         map[string]int64
 
 	Links    []ip.LinkStats
 	Loopback ip.LinkStats
@@ -58,6 +48,16 @@ func (e *Engine) Stats() Stats {
 
 // Conns returns the connections, in no order.
 func (e *Engine) Conns() []*Conn { return slices.Collect(e.conns.all()) }
+
+// Conn returns the connection that has this ID, or nil. It looks at them all.
+func (e *Engine) Conn(id uint64) *Conn {
+	for c := range e.conns.all() {
+		if c.id == id {
+			return c
+		}
+	}
+	return nil
+}
 
 // Idle reports whether no connection is left but those in TIME-WAIT.
 func (e *Engine) Idle() bool { return e.conns.count == e.timeWaits.count }

@@ -105,7 +105,8 @@ func mask(b, headers []byte) []byte {
 }
 
 func (j *joiner) build(parts []drivers.Packet, size int, flags segment.Flags) {
-	data, tail := append(j.joined.Data[:0], parts[0].Data...), j.joined.Tail[:0]
+	data, tail := j.joined.Data[:0], j.joined.Tail[:0]
+	data = append(data, parts[0].Data...)
 	for i := range parts {
 		tail = append(tail, parts[i].Tail...)
 	}

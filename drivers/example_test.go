@@ -1,0 +1,52 @@
+package drivers_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"net/netip"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/drivers/pipe"
+	"github.com/stackhost/stackhost/stack"
+)
+
+// counted is a driver that counts the packets which another reads.
+type counted struct {
+	drivers.Driver
+	packets atomic.Int64
+}
+
+func (c *counted) Read(batch []drivers.Packet) (int, error) {
+	n, err := c.Driver.Read(batch)
+	c.packets.Add(int64(n))
+	return n, err
+}
+
+func start(d drivers.Driver, address string) *stack.Stack {
+	link := stack.Link{Driver: d, Addresses: []netip.Prefix{netip.MustParsePrefix(address)}}
+	s, err := stack.New(stack.Config{Links: []stack.Link{link}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	return s
+}
+
+// A driver may wrap another.
+func ExampleDriver() {
+	near, far, err := pipe.New(pipe.Settings{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	counter := &counted{Driver: near}
+	client, server := start(counter, "10.0.0.1/24"), start(far, "10.0.0.2/24")
+	defer client.Close()
+	defer server.Close()
+
+	_, err = client.DialContext(context.Background(), "tcp", "10.0.0.2:80")
+	fmt.Println("refused:", errors.Is(err, syscall.ECONNREFUSED), "packets:", counter.packets.Load())
+	// Output: refused: true packets: 1
+}
