@@ -172,7 +172,7 @@ var gaugeUnits = []struct {
 	factor       float64
 }{
 	{"_bytes", "kB", perKilo}, {"_bps", "Mbit/s", perMega}, {"_bytes_per_second", "Mbit/s", 8 * perMega},
-	{"_seconds", "s", 1}, {"_segments", "segments", 1},
+	{"_s", "s", 1}, {"_seconds", "s", 1}, {"_segments", "segments", 1},
 }
 
 func gauges(flows []*lab.FlowResult) (found []quantity) {
