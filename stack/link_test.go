@@ -3,6 +3,7 @@ package stack_test
 import (
 	"bytes"
 	"crypto/rand"
+	"errors"
 	"io"
 	"sync"
 	"sync/atomic"
@@ -100,4 +101,59 @@ func TestFullAndFailingLinkLosesNothing(t *testing.T) {
 			t.Errorf("got %+v", s)
 		}
 	})
+}
+
+// stall holds up the next Write of a driver, once it is armed.
+type stall struct {
+	armed   atomic.Bool
+	entered chan struct{}
+	result  chan error
+}
+
+func newStall(d drivers.Driver) (*stall, drivers.Driver) {
+	s := &stall{entered: make(chan struct{}), result: make(chan error)}
+	return s, hooked{d, func() error {
+		if !s.armed.Swap(false) {
+			return nil
+		}
+		close(s.entered)
+		return <-s.result
+	}}
+}
+
+// A call that is about to wait writes what others have left, so it must also see
+// to a link that refuses it.
+func TestLinkGoesOnAfterRefusingAnAccept(t *testing.T) {
+	for _, refusal := range []error{drivers.ErrFull, syscall.ENOBUFS} {
+		synctest.Test(t, func(t *testing.T) {
+			near0, far0, _ := pipe.New(pipe.Settings{})
+			near1, far1, _ := pipe.New(pipe.Settings{})
+			first, near0 := newStall(near0)
+			second, near1 := newStall(near1)
+			a := must(stack.New(stack.Config{Links: append(link(near0, "10.0.0.1/24"), link(near1, "10.0.1.1/24")...)}))
+			defer a.Close()
+			b := must(stack.New(stack.Config{Links: append(link(far0, "10.0.0.2/24"), link(far1, "10.0.1.2/24")...)}))
+			defer b.Close()
+			closing, open := must(a.Listen("tcp", ":1")), must(a.Listen("tcp", ":2"))
+			must(b.DialContext(t.Context(), "tcp", "10.0.0.1:1"))
+			peer := must(b.DialContext(t.Context(), "tcp", "10.0.1.1:1"))
+			time.Sleep(time.Minute)
+
+			first.armed.Store(true)
+			second.armed.Store(true)
+			go closing.Close() // a reset for each link
+			<-first.entered
+			go func() { must(open.Accept()) }()
+			<-second.entered
+			first.result <- nil
+			must(b.DialContext(t.Context(), "tcp", "10.0.0.1:2"))
+			time.Sleep(time.Minute) // no timer is left to come to the rescue
+			second.result <- refusal
+
+			_ = peer.SetReadDeadline(time.Now().Add(time.Hour))
+			if _, err := peer.Read(make([]byte, 1)); !errors.Is(err, syscall.ECONNRESET) {
+				t.Errorf("after %q: %v", refusal, err)
+			}
+		})
+	}
 }

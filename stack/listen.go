@@ -93,7 +93,7 @@ func (l *Listener) Accept() (net.Conn, error) {
 func (l *Listener) AcceptTCP() (*Conn, error) {
 	s := l.stack
 	s.mu.Lock()
-	defer s.mu.Unlock()
+	defer s.unlock()
 	for {
 		now := s.now()
 		switch {
