@@ -59,3 +59,20 @@ func TestCallsInACrowdNeedNoTimerToBeAnswered(t *testing.T) {
 		}
 	})
 }
+
+func TestAnswerInACrowdLeavesBeforeTheResetOfAClose(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, b := newPair(t, pipe.Settings{}, stack.TCP{})
+		echoCrowd(t, a, b, 300)
+		for range 20 {
+			client, server := connect(t, a, b, "10.0.0.2")
+			must(io.WriteString(client, "never read"))
+			synctest.Wait()
+			must(io.WriteString(server, "refused"))
+			server.Close()
+			if got, err := io.ReadAll(client); string(got) != "refused" {
+				t.Fatalf("got %q, %v", got, err)
+			}
+		}
+	})
+}

@@ -77,6 +77,9 @@ func (c *Conn) Touch() { c.engine.touch(c) }
 // Close is [core.Conn.Close], and leaves the connection to the engine. Each
 // connection from Dial or Accept must be closed, or its buffer stays counted.
 func (c *Conn) Close(now core.Time) {
+	if c.touched { // a reset would discard what was left for later
+		c.engine.settle(now)
+	}
 	c.closed = true
 	c.tcp.Close(now)
 	c.Update(now)
