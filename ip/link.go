@@ -163,9 +163,14 @@ func (l *Layer) Mark() Mark {
 // each has been written, copied or dropped.
 func (l *Layer) Released(m Mark) bool {
 	for i := range l.links {
-		if k := &l.links[i]; k.waiting.borrowsBefore(m) || k.taken.borrowsBefore(m) {
+		if !l.ReleasedOn(i, m) {
 			return false
 		}
 	}
 	return true
+}
+
+// ReleasedOn is Released for the packets of one link.
+func (l *Layer) ReleasedOn(link int, m Mark) bool {
+	return link == Loopback || !l.links[link].waiting.borrowsBefore(m) && !l.links[link].taken.borrowsBefore(m)
 }

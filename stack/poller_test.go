@@ -15,6 +15,7 @@ import (
 	"golang.org/x/net/nettest"
 
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/drivers/pipe"
 	"github.com/stackhost/stackhost/stack"
 )
 
@@ -190,4 +191,32 @@ func TestEveryWaitingReadIsWoken(t *testing.T) {
 	}
 	a.Close()
 	echoes.Wait()
+}
+
+func TestWriteInPlaceWaitsForNoOtherLink(t *testing.T) {
+	slow, slowFar, _ := pipe.New(pipe.Settings{})
+	stall, slow := newStall(slow)
+	near, far := newDevice(), newDevice()
+	b := must(stack.New(stack.Config{Links: append(link(far, "10.0.0.2/24"), link(slowFar, "10.0.1.2/24")...)}))
+	defer b.Close()
+	near.deliver, far.deliver = func(batch []drivers.Packet) { _ = b.Input(0, batch) }, near.receive
+	a := must(stack.New(stack.Config{Links: append(link(near, "10.0.0.1/24"), link(slow, "10.0.1.1/24")...)}))
+	defer a.Close()
+	client, _ := connect(t, a, b, "10.0.0.2")
+	other, _ := connect(t, a, b, "10.0.1.2")
+
+	stall.armed.Store(true)
+	go func() { _, _ = other.Write([]byte("1")) }()
+	<-stall.entered
+	defer close(stall.result)
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		_, _ = client.Write(make([]byte, 64<<10))
+	}()
+	select {
+	case <-done:
+	case <-time.After(10 * time.Second):
+		t.Error("the Write is held up")
+	}
 }

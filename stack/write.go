@@ -76,7 +76,7 @@ func (c *Conn) sendInPlace(now core.Time, l *link, p []byte, flags core.SendFlag
 		turn++
 	}
 	tcp.Keep()
-	for mark := s.engine.Mark(); !s.engine.Released(mark); {
+	for mark := s.engine.Mark(); !c.conn.Released(mark); {
 		s.written.wait(s, now)
 	}
 	return n, err

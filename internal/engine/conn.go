@@ -40,6 +40,7 @@ type Conn struct {
 	touched  bool
 	waiting  bool // for its link
 	ownRoute bool // the application gave a source route
+	moved    bool // to another link, by the peer's source route
 }
 
 func corePath(p *ip.Path) core.Path {

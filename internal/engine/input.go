@@ -64,6 +64,7 @@ func (e *Engine) deliver(now core.Time, c *Conn) {
 	}
 	if len(e.datagram.ReturnRoute) > 0 && !c.ownRoute && c.tcp.Expects(in) { // RFC 9293 §3.9.2.1, SHLD-24
 		if path, err := e.ip.Reply(&e.datagram, ip.PathOptions{Security: c.tcp.Config().Security}); err == nil {
+			c.moved = c.moved || path.Link() != c.path.Link()
 			c.path.Follow(&path)
 			c.tcp.SetPath(now, corePath(&path))
 		}

@@ -32,8 +32,13 @@ func (e *Engine) Written(now core.Time, link, n int, err error) {
 // Mark stands for all the packets sent so far.
 func (e *Engine) Mark() ip.Mark { return e.ip.Mark() }
 
-// Released reports whether the payload of the packets before m is free to change.
-func (e *Engine) Released(m ip.Mark) bool { return e.ip.Released(m) }
+// Released reports whether the payload of c's packets before m is free to change.
+func (c *Conn) Released(m ip.Mark) bool {
+	if c.moved {
+		return c.engine.ip.Released(m)
+	}
+	return c.engine.ip.ReleasedOn(c.Link(), m)
+}
 
 // Link returns the index of the link that c sends on, or [ip.Loopback].
 func (c *Conn) Link() int { return c.path.Link() }
