@@ -55,6 +55,17 @@ func (e *Env) Reclaim() {
 	m.oldBuffers, m.oldChunks = len(m.retiredBuffers), len(m.retiredChunks)
 }
 
+// maxRetired bounds what one slow write to a link can keep from being freed.
+const maxRetired = 512
+
+// retire adds item to retired, or leaves it to the garbage collector.
+func retire[T any](retired []*T, item *T) []*T {
+	if len(retired) == maxRetired {
+		return retired
+	}
+	return append(retired, item)
+}
+
 func reclaim[T any](pool *sync.Pool, retired []*T, n int) []*T {
 	for _, item := range retired[:n] {
 		pool.Put(item)
@@ -196,7 +207,7 @@ func (m *memory) advance(b *buffer, n int) {
 
 func (m *memory) retireFront(b *buffer) {
 	if front := b.slot(0); *front != nil {
-		m.retiredChunks = append(m.retiredChunks, *front)
+		m.retiredChunks = retire(m.retiredChunks, *front)
 		*front = nil
 		m.used -= chunkSize
 	}
@@ -213,6 +224,6 @@ func (m *memory) free(bp **buffer) {
 		m.retireFront(b)
 	}
 	b.head, b.borrowed, *bp = 0, nil, nil
-	m.retiredBuffers = append(m.retiredBuffers, b)
+	m.retiredBuffers = retire(m.retiredBuffers, b)
 	m.used -= bufferSize
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"io"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -156,4 +157,37 @@ func TestLinkGoesOnAfterRefusingAnAccept(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestSlowWriteToALinkPinsLittleMemory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far, _ := pipe.New(pipe.Settings{})
+		stall, near := newStall(near)
+		a := must(stack.New(stack.Config{Links: link(near, "10.0.0.1/24")}))
+		defer a.Close()
+		b := must(stack.New(stack.Config{Links: link(far, "10.0.0.2/24")}))
+		defer b.Close()
+		other, _ := connect(t, a, b, "10.0.0.2")
+		client, server := connect(t, a, a, "127.0.0.1")
+		synctest.Wait()
+		stall.armed.Store(true)
+		go func() { must(other.Write([]byte("1"))) }()
+		<-stall.entered
+		defer close(stall.result)
+
+		heap := func() int64 {
+			var m runtime.MemStats
+			runtime.GC()
+			runtime.ReadMemStats(&m)
+			return int64(m.HeapAlloc)
+		}
+		before, buffer := heap(), make([]byte, 64<<10)
+		for range 1024 {
+			must(client.Write(buffer))
+			must(io.ReadFull(server, buffer))
+		}
+		if grown := heap() - before; grown > 32<<20 {
+			t.Errorf("the heap grew by %d MiB", grown>>20)
+		}
+	})
 }
