@@ -112,6 +112,7 @@ func (c *Conn) do(op string, call func(now core.Time, tcp *core.Conn) error) err
 		return c.opError(op, net.ErrClosed)
 	}
 	now := s.now()
+	c.conn.CatchUp(now)
 	err := call(now, c.conn.TCP())
 	c.conn.Update(now)
 	return c.opError(op, err)

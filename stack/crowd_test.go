@@ -60,19 +60,23 @@ func TestCallsInACrowdNeedNoTimerToBeAnswered(t *testing.T) {
 	})
 }
 
-func TestAnswerInACrowdLeavesBeforeTheResetOfAClose(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		a, b := newPair(t, pipe.Settings{}, stack.TCP{})
-		echoCrowd(t, a, b, 300)
-		for range 20 {
+func TestAnswerInACrowdLeavesBeforeAReset(t *testing.T) {
+	for name, end := range map[string]func(*stack.Stack, *stack.Conn) error{
+		"Close":       func(_ *stack.Stack, c *stack.Conn) error { return c.Close() },
+		"Abort":       func(_ *stack.Stack, c *stack.Conn) error { return c.Abort() },
+		"Stack.Close": func(s *stack.Stack, _ *stack.Conn) error { return s.Close() },
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			a, b := newPair(t, pipe.Settings{}, stack.TCP{})
+			echoCrowd(t, a, b, 300)
 			client, server := connect(t, a, b, "10.0.0.2")
 			must(io.WriteString(client, "never read"))
 			synctest.Wait()
 			must(io.WriteString(server, "refused"))
-			server.Close()
+			_ = end(b, server)
 			if got, err := io.ReadAll(client); string(got) != "refused" {
-				t.Fatalf("got %q, %v", got, err)
+				t.Errorf("%s: got %q, %v", name, got, err)
 			}
-		}
-	})
+		})
+	}
 }

@@ -75,12 +75,16 @@ func (c *Conn) Update(now core.Time) {
 // Touch leaves what [Conn.Update] does to the next call that sends, such as Resume.
 func (c *Conn) Touch() { c.engine.touch(c) }
 
+// CatchUp does what Touch has left, before a call that might discard it.
+func (c *Conn) CatchUp(now core.Time) {
+	if c.touched {
+		c.engine.settle(now)
+	}
+}
+
 // Close is [core.Conn.Close], and leaves the connection to the engine. Each
 // connection from Dial or Accept must be closed, or its buffer stays counted.
 func (c *Conn) Close(now core.Time) {
-	if c.touched { // a reset would discard what was left for later
-		c.engine.settle(now)
-	}
 	c.closed = true
 	c.tcp.Close(now)
 	c.Update(now)

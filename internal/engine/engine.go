@@ -185,6 +185,7 @@ func (e *Engine) Tick(now core.Time) {
 // itself, so no packets may be taken.
 func (e *Engine) Close(now core.Time) {
 	e.handOver = false
+	e.settle(now) // what Conn.Touch has left
 	for _, l := range e.Listeners() {
 		l.Close(now)
 	}
