@@ -57,7 +57,7 @@ const inPlaceFrom = 32 << 10
 // sendSome queues as much of p as there is room for. It may let go of the lock.
 func (c *Conn) sendSome(now core.Time, p []byte, flags core.SendFlags) (int, error) {
 	if i := c.conn.Link(); len(p) >= inPlaceFrom && i != ip.Loopback {
-		if l := c.stack.links[i]; l.poller != nil && !l.busy {
+		if l := c.stack.links[i]; l.poller != nil {
 			return c.sendInPlace(now, l, p, flags)
 		}
 	}
@@ -72,12 +72,20 @@ func (c *Conn) sendInPlace(now core.Time, l *link, p []byte, flags core.SendFlag
 	s, tcp := c.stack, c.conn.TCP()
 	n, err := tcp.SendInPlace(p, flags)
 	c.conn.Update(now)
-	for turn := 0; turn < turns && s.transmit() && !s.closed && s.poll(l); {
+	var mark ip.Mark
+	for turn := 0; turn < turns && c.awaitWritten(now, &mark) && !s.closed && s.poll(l); {
 		turn++
 	}
 	tcp.Keep()
-	for mark := s.engine.Mark(); !c.conn.Released(mark); {
-		s.written.wait(s, now)
-	}
+	c.awaitWritten(now, &mark)
 	return n, err
+}
+
+// awaitWritten returns once no packet of c waits for a link, and reports whether any
+// did. It writes them itself, unless another goroutine is writing to that link.
+func (c *Conn) awaitWritten(now core.Time, mark *ip.Mark) (waited bool) {
+	for ; !c.conn.Released(mark); waited = true {
+		c.stack.written.wait(c.stack, now)
+	}
+	return waited
 }

@@ -40,6 +40,7 @@ type Conn struct {
 	touched  bool
 	waiting  bool // for its link
 	ownRoute bool // the application gave a source route
+	unmarked bool // it has sent since Released last looked
 	moved    bool // to another link, by the peer's source route
 }
 

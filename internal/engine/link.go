@@ -29,15 +29,16 @@ func (e *Engine) Written(now core.Time, link, n int, err error) {
 	e.settle(now)
 }
 
-// Mark stands for all the packets sent so far.
-func (e *Engine) Mark() ip.Mark { return e.ip.Mark() }
-
-// Released reports whether the payload of c's packets before m is free to change.
-func (c *Conn) Released(m ip.Mark) bool {
-	if c.moved {
-		return c.engine.ip.Released(m)
+// Released reports whether the payload of all c's packets is free to change. The
+// caller keeps m, which starts as zero, until the answer has been yes.
+func (c *Conn) Released(m *ip.Mark) bool {
+	if c.unmarked {
+		*m, c.unmarked = c.engine.ip.Mark(), false
 	}
-	return c.engine.ip.ReleasedOn(c.Link(), m)
+	if c.moved {
+		return c.engine.ip.Released(*m)
+	}
+	return c.engine.ip.ReleasedOn(c.Link(), *m)
 }
 
 // Link returns the index of the link that c sends on, or [ip.Loopback].

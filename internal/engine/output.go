@@ -111,7 +111,7 @@ func (e *Engine) transmit(now core.Time, c *Conn) {
 		if !c.tcp.Output(now, &e.out) {
 			return
 		}
-		c.sentIn = q.spell
+		c.sentIn, c.unmarked = q.spell, true
 		e.send(now, &c.path)
 	}
 	if !c.waiting {
