@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -61,12 +62,34 @@ func TestCurlGetsEveryByteThroughExec(t *testing.T) {
 	}
 }
 
+// dropRoot makes cmd run as nobody. Without udev, /dev/net/tun may be for root
+// alone: then cmd gets a node with the usual mode, in a mount namespace of its own.
+func dropRoot(t *testing.T, cmd *exec.Cmd) *exec.Cmd {
+	t.Helper()
+	const nobody = 65534
+	if info, err := os.Stat("/dev/net/tun"); err == nil && info.Mode()&0o006 == 0o006 {
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+	} else {
+		script := fmt.Sprintf(`%s -t tmpfs none /dev/net && mknod -m 666 /dev/net/tun c 10 200 &&
+			exec %s --reuid=%d --regid=%[3]d --clear-groups "$0" "$@"`, testenv.Tool(t, "mount"), testenv.Tool(t, "setpriv"), nobody)
+		wrapped := func(args ...string) *exec.Cmd {
+			cmd := command(t, "sh", append([]string{"-c", script}, args...)...)
+			cmd.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNS}
+			return cmd
+		}
+		out, err := wrapped("true").CombinedOutput()
+		testenv.Need(t, err == nil, fmt.Sprintf("a /dev/net/tun that any user may open (%v: %s)", err, out))
+		cmd = wrapped(cmd.Args...)
+	}
+	cmd.Dir = "/"
+	return cmd
+}
+
 func TestExecNeedsNoRoot(t *testing.T) {
 	needSandbox(t)
 	cmd := command(t, binary, append([]string{"exec", "--set", "tcp.congestion=newreno"}, curl(t, "http://10.77.0.2/")...)...)
 	if os.Geteuid() == 0 {
-		const nobody = 65534
-		cmd.Dir, cmd.SysProcAttr = "/", &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+		cmd = dropRoot(t, cmd)
 	}
 	contains(t, finish(t, 0, cmd).stdout, "10.77.0.2:80", "newreno", "sack")
 }
