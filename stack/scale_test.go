@@ -50,34 +50,67 @@ func crowd(t testing.TB, a, b *stack.Stack, n int) []pair {
 	return pairs
 }
 
-// BenchmarkCrowd reports, for so many established connections, the heap of each
-// end, the processor time of an idle second, and the time for a one-byte exchange,
-// and for each of its packets, on a connection picked at random.
-func BenchmarkCrowd(b *testing.B) {
-	for _, n := range []int{1000, 1_000_000} {
-		b.Run(fmt.Sprint(n), func(b *testing.B) {
-			x, y := newPair(b, pipe.Settings{}, stack.TCP{})
-			before := heapInUse()
-			pairs := crowd(b, x, y, n)
-			time.Sleep(2 * time.Second) // for the last ACKs and timers
-			heap := heapInUse() - before - int64(n)*16
+// A sample is a crowd with the totals of the exchanges that were timed on it.
+type sample struct {
+	stack     *stack.Stack
+	pairs     []pair
+	heap      float64 // for each end
+	elapsed   time.Duration
+	exchanges int
+	packets   uint64
+}
 
-			debug.FreeOSMemory() // or the runtime does that in the background
-			time.Sleep(time.Second)
-			busy := processorTime()
-			time.Sleep(10 * time.Second)
-			busy = (processorTime() - busy) / 10
+func newSample(b *testing.B, n int) *sample {
+	x, y := newPair(b, pipe.Settings{}, stack.TCP{})
+	before := heapInUse()
+	pairs := crowd(b, x, y, n)
+	time.Sleep(2 * time.Second) // for the last ACKs and timers
+	heap := heapInUse() - before - int64(n)*16
+	return &sample{stack: x, pairs: pairs, heap: float64(heap) / float64(2*n)}
+}
 
-			random, one := rand.New(rand.NewPCG(1, 1)), make([]byte, 1)
-			first := packets(x)
-			for b.Loop() {
-				pairs[random.IntN(n)].exchange(one)
-			}
-			b.ReportMetric(float64(b.Elapsed())/float64(packets(x)-first), "ns/packet")
-			b.ReportMetric(float64(heap)/float64(2*n), "heap-B/end")
-			b.ReportMetric(busy.Seconds()*1000, "idle-ms/s")
-		})
+// run times a second of one-byte exchanges, each on a connection picked at random.
+func (s *sample) run(random *rand.Rand) {
+	one, first, start := make([]byte, 1), packets(s.stack), time.Now()
+	for time.Since(start) < time.Second {
+		for range 100 {
+			s.pairs[random.IntN(len(s.pairs))].exchange(one)
+			s.exchanges++
+		}
 	}
+	s.elapsed += time.Since(start)
+	s.packets += packets(s.stack) - first
+	time.Sleep(300 * time.Millisecond) // or its timers would slow the next sample
+}
+
+func (s *sample) perPacket() float64   { return float64(s.elapsed) / float64(s.packets) }
+func (s *sample) perExchange() float64 { return float64(s.elapsed) / float64(s.exchanges) }
+
+// BenchmarkCrowd sets a million established connections beside a thousand. It reports
+// the heap of each end, the processor time of an idle second, and the time for a
+// packet and for an exchange. The two take turns, so that both meet the same noise.
+func BenchmarkCrowd(b *testing.B) {
+	few, many := newSample(b, 1000), newSample(b, 1_000_000)
+
+	debug.FreeOSMemory() // or the runtime does that in the background
+	time.Sleep(time.Second)
+	busy := processorTime()
+	time.Sleep(10 * time.Second)
+	busy = (processorTime() - busy) / 10
+
+	random := rand.New(rand.NewPCG(1, 1))
+	for b.Loop() {
+		few.run(random)
+		many.run(random)
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(few.heap, "few-B/end")
+	b.ReportMetric(many.heap, "many-B/end")
+	b.ReportMetric(few.perPacket(), "few-ns/packet")
+	b.ReportMetric(many.perPacket(), "many-ns/packet")
+	b.ReportMetric(many.perPacket()/few.perPacket(), "packet-ratio")
+	b.ReportMetric(many.perExchange()/few.perExchange(), "exchange-ratio")
+	b.ReportMetric(busy.Seconds()*1000, "idle-ms/s")
 }
 
 // BenchmarkGoroutines reports the stack memory of each of 10,000 goroutines that echo.
