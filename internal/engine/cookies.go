@@ -40,9 +40,10 @@ func (l *Listener) sendCookie(now core.Time, policy *core.Policy, path *ip.Path)
 	e.sendUnlessBlocked(now, path)
 }
 
-// redeem handles the present segment, an ACK for no connection, if it may be the
-// end of a handshake by cookie. It reports whether it did.
-func (l *Listener) redeem(now core.Time) bool {
+// redeem handles the present segment, an ACK that no connection expects, if it may
+// be the end of a handshake by cookie. It reports whether it did. A duplicate of
+// the SYN may since have begun a second handshake, rival, which then gives way.
+func (l *Listener) redeem(now core.Time, rival *Conn) bool {
 	e, jar := l.engine, &l.cookies
 	offered := cookie{e.in.Seq, e.in.Ack}
 	if now >= jar.until || jar.spent[0][offered] || jar.spent[1][offered] {
@@ -58,6 +59,11 @@ func (l *Listener) redeem(now core.Time) bool {
 		// a reset would end a sound connection.
 		e.drop("bad_cookie")
 		return true
+	}
+	if rival != nil {
+		rival.tcp.Abort()
+		rival.tcp.Output(now, &e.out) // a reset that is not to be sent
+		e.touch(rival)
 	}
 	e.counts.cookiesRedeemed++
 	jar.spend(offered)

@@ -44,6 +44,9 @@ func (e *Engine) receive(now core.Time, link int, p *drivers.Packet) {
 			return
 		}
 	}
+	if l := c.listener; l != nil && !c.opened && isACK(in) && !c.tcp.Expects(in) && l.redeem(now, c) {
+		return
+	}
 	e.deliver(now, c)
 }
 
@@ -86,7 +89,7 @@ func (e *Engine) receiveUnknown(now core.Time) {
 		case !in.Flags.Has(segment.ACK): // RFC 9293 §3.10.7.2
 			e.drop("no_connection")
 			return
-		case isACK(in) && l.redeem(now):
+		case isACK(in) && l.redeem(now, nil):
 			return
 		}
 	}

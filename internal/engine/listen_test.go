@@ -158,6 +158,44 @@ func TestCookieIsGoodOnce(t *testing.T) {
 	check(t, "cookies redeemed", w.b.Stats().CookiesRedeemed, 1)
 }
 
+// A SYN that comes twice may get a cookie first and a record then. The client has
+// taken the cookie, and the record must not reset it.
+func TestCookieOutlivesADuplicateSYN(t *testing.T) {
+	for name, lost := range map[string]int{"in order": 0, "first answer lost": 1} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, setup{b: engine.Config{Limits: engine.Limits{HalfOpen: 1}}})
+			l := w.b.listen(engine.ListenOptions{Local: port(80)})
+			stranger := netip.MustParseAddr("10.9.9.9")
+			w.b.receive(w.b.tcpTo(stranger, layers.TCP{SrcPort: 1, DstPort: 80, SYN: true}, nil))
+			deliver := w.a.carry
+			take := w.a.intercept()
+			client := w.a.dial(engine.DialOptions{})
+			w.send(client, []byte("request"))
+			syn := one(t, take()).Packet
+			w.b.receive(syn)
+			w.run(oneWay)
+			check(t, "the client's state", client.TCP().State(), core.Established)
+
+			w.b.receive(w.b.tcpTo(stranger, layers.TCP{SrcPort: 1, DstPort: 80, RST: true, Seq: 1}, nil))
+			w.b.receive(syn)
+			check(t, "cookies sent", w.b.Stats().CookiesSent, 1)
+			check(t, "records", w.b.Stats().HalfOpen, 1)
+			back := w.b.carry
+			w.a.carry, w.b.carry = deliver, func(p drivers.Packet) {
+				check(t, "a reset", decode(p).tcp.RST, false)
+				back(p)
+			}
+			for _, p := range take()[lost:] {
+				deliver(p.Packet)
+			}
+			w.run(5 * time.Second)
+			check(t, "the client's error", client.TCP().Err(), nil)
+			check(t, "request", string(w.read(w.accept(l))), "request")
+			check(t, "records left", w.b.Stats().HalfOpen, 0)
+		})
+	}
+}
+
 func heapInUse() int {
 	var m runtime.MemStats
 	runtime.GC()
