@@ -31,6 +31,25 @@ const (
 	kindFastOpen    = 34
 )
 
+// oneHole returns a filter that drops a segment of the kernel's data. If the kernel
+// sends that again before any later one, no hole is seen, so it drops another.
+func oneHole() func(*packet) bool {
+	var segments int
+	var lost *packet
+	var made bool
+	return func(p *packet) bool {
+		if made || p.from == ours || p.tcp == nil || len(p.tcp.Payload) == 0 {
+			return true
+		}
+		if segments++; lost != nil {
+			made, lost = int32(p.tcp.Seq-lost.tcp.Seq) > 0, nil
+		} else if segments%3 == 0 {
+			lost = p
+		}
+		return lost == nil
+	}
+}
+
 func TestOnlyListedOptionsAreOnTheWire(t *testing.T) {
 	if !isolated(t) {
 		return
@@ -48,15 +67,7 @@ func TestOnlyListedOptionsAreOnTheWire(t *testing.T) {
 	}
 	for _, list := range []string{"wscale,sack,timestamps,user_timeout", "sack,timestamps", "wscale,timestamps", "wscale,sack", ""} {
 		eachWay(t, setup{tcp: "options: [" + list + "]"}, func(t *testing.T, r *rig) {
-			// One loss gives the stack cause to send SACK blocks.
-			segments := 0
-			r.wire.record(func(p *packet) bool {
-				if p.from == ours || p.tcp == nil || len(p.tcp.Payload) == 0 {
-					return true
-				}
-				segments++
-				return segments != 3
-			})
+			r.wire.record(oneHole()) // which gives the stack cause to send SACK blocks
 			p := r.connect()
 			agreed := p.kernelInfo(t).Options
 			p.echo(t, r.client, random(100<<10))
