@@ -40,13 +40,16 @@ func (l *Listener) sendCookie(now core.Time, policy *core.Policy, path *ip.Path)
 	e.sendUnlessBlocked(now, path)
 }
 
-// redeem handles the present segment, an ACK that no connection expects, if it may
-// be the end of a handshake by cookie. It reports whether it did. A duplicate of
-// the SYN may since have begun a second handshake, rival, which then gives way.
+// redeem handles the present segment, an ACK, if it may be the end of a handshake by
+// cookie. It reports whether it did. A duplicate of the SYN may since have begun a
+// second handshake, rival, which gives way unless the ACK is its own.
 func (l *Listener) redeem(now core.Time, rival *Conn) bool {
 	e, jar := l.engine, &l.cookies
 	offered := cookie{e.in.Seq, e.in.Ack}
 	if now >= jar.until || jar.spent[0][offered] || jar.spent[1][offered] {
+		return false
+	}
+	if rival != nil && rival.tcp.Expects(&e.in) {
 		return false
 	}
 	policy, path, ok := l.prepare()

@@ -44,8 +44,14 @@ func (e *Engine) receive(now core.Time, link int, p *drivers.Packet) {
 			return
 		}
 	}
-	if l := c.listener; l != nil && !c.opened && isACK(in) && !c.tcp.Expects(in) && l.redeem(now, c) {
-		return
+	if l := c.listener; l != nil && !c.opened && isACK(in) {
+		if l.full() {
+			e.drop("backlog_full") // the handshake ends when one side repeats itself
+			return
+		}
+		if l.redeem(now, c) {
+			return
+		}
 	}
 	e.deliver(now, c)
 }
@@ -61,10 +67,6 @@ func isACK(in *core.Inbound) bool {
 // deliver gives the present segment to its connection.
 func (e *Engine) deliver(now core.Time, c *Conn) {
 	in := &e.in
-	if l := c.listener; l != nil && !c.opened && l.full() && isACK(in) {
-		e.drop("backlog_full") // the handshake ends when one side repeats itself
-		return
-	}
 	if len(e.datagram.ReturnRoute) > 0 && !c.ownRoute && c.tcp.Expects(in) { // RFC 9293 §3.9.2.1, SHLD-24
 		if path, err := e.ip.Reply(&e.datagram, ip.PathOptions{Security: c.tcp.Config().Security}); err == nil {
 			c.moved = c.moved || path.Link() != c.path.Link()
