@@ -12,6 +12,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"golang.org/x/sys/unix"
 
+	"github.com/stackhost/stackhost/core/segment"
 	"github.com/stackhost/stackhost/internal/testenv"
 )
 
@@ -42,7 +43,7 @@ func oneHole() func(*packet) bool {
 			return true
 		}
 		if segments++; lost != nil {
-			made, lost = int32(p.tcp.Seq-lost.tcp.Seq) > 0, nil
+			made, lost = segment.Seq(p.tcp.Seq).After(segment.Seq(lost.tcp.Seq)), nil
 		} else if segments%3 == 0 {
 			lost = p
 		}
