@@ -62,11 +62,18 @@ func (s side) offer(t testing.TB, service Service) func() net.Conn {
 	return func() net.Conn { return patient(t, must(s.dialer(t.Context(), l.Addr().String()))) }
 }
 
+// forwarded returns once the service has both connections. A reset before that would
+// fail its dial, and leave it nothing to pass on.
 func forwarded(t testing.TB, near, far side) (client, server net.Conn, s Service) {
-	l := far.listener(t)
-	s = Forward(l.Addr().String(), far.dialer, silent)
+	l, dialled := far.listener(t), make(chan struct{})
+	s = Forward(l.Addr().String(), func(ctx context.Context, address string) (net.Conn, error) {
+		defer close(dialled)
+		return far.dialer(ctx, address)
+	}, silent)
 	client = near.offer(t, s)()
-	return client, patient(t, must(l.Accept())), s
+	server = patient(t, must(l.Accept()))
+	<-dialled
+	return client, server, s
 }
 
 // everyWay runs test with a and b as client and server, both ways round, and
