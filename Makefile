@@ -5,7 +5,7 @@ RACE ?= $(shell $(GO) build -race errors runtime/race >/dev/null 2>&1 && echo -r
 
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 
-.PHONY: bench build dist test soak lint lint-python generate generate-settings generate-protocol
+.PHONY: bench build compat compat-record dist test soak lint lint-python generate generate-settings generate-protocol
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/ ./cmd/stackhost
@@ -22,6 +22,20 @@ test:
 	$(GO) test $(RACE) $$($(GO) list ./... | grep -Ev '$(SEQUENTIAL)')
 	$(GO) -C examples/copa test $(RACE) ./...
 	$(GO) -C bench test ./...
+	$(GO) -C tools test ./...
+
+# What a release has promised: the Go API, then flags, routes, the plugin protocol and stored files.
+APICHECK = $(GO) -C tools run ./apicheck -module .. -released apicheck/released.txt
+FROZEN = ./cmd/stackhost ./host ./host/internal/admin ./lab ./internal/lab/... ./internal/pluginv1
+
+compat:
+	$(APICHECK)
+	$(GO) test -count=1 -run 'Frozen|OnlyGrow|Format1' $(FROZEN)
+
+# Adds today's API, flags and routes to what compat guards. It refuses if one has been lost.
+compat-record:
+	$(APICHECK) -record
+	$(GO) test -count=1 -run OnlyGrow ./host ./host/internal/admin -record
 
 # DURATION=30s shortens it. Only a RACE=-race that you give builds the server with the detector.
 soak:
@@ -32,6 +46,7 @@ lint:
 	golangci-lint run ./...
 	cd examples/copa && $(GO) vet ./... && golangci-lint run ./...
 	cd bench && $(GO) vet ./... && golangci-lint run ./...
+	cd tools && $(GO) vet ./... && golangci-lint run ./...
 
 # ARGS=-h lists the workloads and flags.
 bench:

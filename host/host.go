@@ -41,7 +41,7 @@ func exitf(status int, format string, args ...any) error {
 	return &exitError{status, "stackhost: " + fmt.Sprintf(format, args...)}
 }
 
-func execute(args []string, stdout, stderr io.Writer) int {
+func rootCommand(stdout, stderr io.Writer) *cobra.Command {
 	root := group("stackhost", "A TCP stack in user space, made of plugins that a file chooses",
 		demoCommand(), runCommand(), execCommand(), checkCommand(), schemaCommand(), statusCommand(), connsCommand(),
 		pluginCommand(), labCommand(), ien18Command(), versionCommand())
@@ -51,14 +51,18 @@ func execute(args []string, stdout, stderr io.Writer) int {
 	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "if .Runnable", "if or (not .HasSubCommands) .HasExample", 1))
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.Flags().Bool("version", false, "print the version") // cobra's own would take -v for ever
-	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {
 		needSubcommand(completion)
 	}
+	return root
+}
 
+func execute(args []string, stdout, stderr io.Writer) int {
+	root := rootCommand(stdout, stderr)
+	root.SetArgs(args)
 	cmd, err := root.ExecuteC()
 	if err == nil {
 		return 0

@@ -48,7 +48,7 @@ var rules = []struct{ folders, imports string }{
 	{"lab/... internal/lab/...", belowStack + "plugins/... stack/... config/... lab/... internal/..."},
 	{"ien18/... internal/ien18/...", "core/... drivers internal/..."},
 	{"cmd/stackhost", "host drivers/* " + builtIn},
-	{"bench/... docs/... examples/... internal/...", anything},
+	{"bench/... docs/... examples/... internal/... tools/...", anything},
 }
 
 func matches(patterns, folder string) bool {

@@ -2,13 +2,13 @@ package pluginv1
 
 import (
 	"fmt"
-	"os"
-	"slices"
 	"strings"
 	"testing"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
+
+	"github.com/stackhost/stackhost/internal/test/promised"
 )
 
 type list[T any] interface {
@@ -51,20 +51,7 @@ func promises() (lines []string) {
 // Plugins that others have built rely on each line of the file. Add to it, but
 // never change or remove one.
 func TestProtocolOnlyGrows(t *testing.T) {
-	const path = "testdata/promised.txt"
-	text, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	promised, present := strings.FieldsFunc(string(text), func(r rune) bool { return r == '\r' || r == '\n' }), promises()
-	for _, line := range promised {
-		if !slices.Contains(present, line) {
-			t.Errorf("the protocol has lost: %s", line)
-		}
-	}
-	for _, line := range present {
-		if !slices.Contains(promised, line) {
-			t.Errorf("add to %s: %s", path, line)
-		}
+	for _, line := range promised.Check(t, promises()) {
+		t.Errorf("add to %s: %s", promised.File, line)
 	}
 }

@@ -14,11 +14,15 @@ import (
 
 // ServeMetrics serves /metrics, and nothing else, until the result is closed. It owns l.
 func ServeMetrics(l net.Listener, h Host, log *slog.Logger) io.Closer {
+	return serve(l, metricsRoutes(h), log)
+}
+
+func metricsRoutes(h Host) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collector{h}) // it describes nothing, so nothing can clash
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
-	return serve(l, mux, log)
+	return mux
 }
 
 type counter struct {

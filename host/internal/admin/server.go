@@ -17,6 +17,10 @@ func ServeSocket(path string, h Host, log *slog.Logger) (io.Closer, error) {
 	if err != nil {
 		return nil, err
 	}
+	return serve(l, socketRoutes(h), log), nil
+}
+
+func socketRoutes(h Host) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /status", func(w http.ResponseWriter, _ *http.Request) { answer(w, h.Status()) })
 	mux.HandleFunc("GET /conns", func(w http.ResponseWriter, _ *http.Request) { answer(w, h.Conns()) })
@@ -29,7 +33,7 @@ func ServeSocket(path string, h Host, log *slog.Logger) (io.Closer, error) {
 			http.Error(w, err.Error(), http.StatusBadRequest)
 		}
 	})
-	return serve(l, mux, log), nil
+	return mux
 }
 
 func answer(w http.ResponseWriter, v any) {
