@@ -26,7 +26,7 @@ test:
 
 # What a release has promised: the Go API, then flags, routes, the plugin protocol and stored files.
 APICHECK = $(GO) -C tools run ./apicheck -module .. -released apicheck/released.txt
-FROZEN = ./cmd/stackhost ./host ./host/internal/admin ./lab ./internal/lab/... ./internal/pluginv1
+FROZEN = ./cmd/stackhost ./host ./host/internal/admin ./lab ./internal/lab/isn ./internal/ien18/study ./plugins/internal/pluginv1
 
 compat:
 	$(APICHECK)
@@ -39,7 +39,7 @@ compat-record:
 
 # DURATION=30s shortens it. Only a RACE=-race that you give builds the server with the detector.
 soak:
-	SOAK_DURATION=$(or $(DURATION),10m) SOAK_RACE=$(if $(filter file,$(origin RACE)),,$(RACE)) $(GO) test -v -count=1 -timeout=0 ./internal/soak
+	SOAK_DURATION=$(or $(DURATION),10m) SOAK_RACE=$(if $(filter file,$(origin RACE)),,$(RACE)) $(GO) test -v -count=1 -timeout=0 ./internal/test/soak
 
 lint:
 	$(GO) vet ./...

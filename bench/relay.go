@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/stackhost/stackhost/internal/netem"
+	"github.com/stackhost/stackhost/internal/link/netem"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/impair"
-	"github.com/stackhost/stackhost/internal/schema"
 	"github.com/stackhost/stackhost/internal/settings"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 	"github.com/stackhost/stackhost/plugins"
 )
 
@@ -26,7 +26,7 @@ type Link struct {
 }
 
 // Open opens the link's driver, which the caller must close. It does not apply
-// Impair and Capture: packages drivers/impair and drivers/capture wrap the result.
+// Impair and Capture; package config/launch does.
 func (l Link) Open() (drivers.Driver, error) { return settings.New(plugins.Driver, l.Driver) }
 
 func (c *Config) checkLinks(d *settings.Document) {

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stackhost/stackhost/internal/schema"
 	"github.com/stackhost/stackhost/internal/settings"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 )
 
 // Route sends what is for To out of a link, to the router Via if that is set.

@@ -11,8 +11,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/stackhost/stackhost/internal/schema"
 	"github.com/stackhost/stackhost/internal/settings"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 )
 
 // Service is a server on the stack, or a proxy between the stack and the host.

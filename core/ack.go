@@ -125,11 +125,11 @@ func (c *Conn) deliver(n *news, r segment.Range, cumulative bool) {
 		switch {
 		case !t.resent:
 			n.firstRTT = max(n.firstRTT, rtt)
-			n.lastRTT = earlier(n.lastRTT, rtt)
+			n.lastRTT = Earlier(n.lastRTT, rtt)
 			n.original = n.original || piece.Start.Before(s.recovery.until)
 		case cumulative:
 			n.resent += piece.Len()
-			n.resentRTT = earlier(n.resentRTT, rtt)
+			n.resentRTT = Earlier(n.resentRTT, rtt)
 		}
 		if !cumulative {
 			s.rack.sacked = min(s.rack.sacked+1, dupThresh)
@@ -169,6 +169,6 @@ func (c *Conn) reneged() bool {
 func (c *Conn) watchReneging(now Time) {
 	if c.reneged() {
 		c.timers[timerTailProbe] = 0
-		c.timers[timerRetransmit] = earlier(c.timers[timerRetransmit], now+max(c.rtt.smoothed/2, 10*time.Millisecond))
+		c.timers[timerRetransmit] = Earlier(c.timers[timerRetransmit], now+max(c.rtt.smoothed/2, 10*time.Millisecond))
 	}
 }

@@ -11,9 +11,3 @@
 // [Conn.Deadline] has come. Nothing that shares an Env may be used by two
 // goroutines at once.
 package core
-
-import "time"
-
-// Time is a reading of the caller's monotonic clock: the time since an origin
-// of its choice, never negative. As a deadline, zero means none.
-type Time = time.Duration

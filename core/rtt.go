@@ -18,7 +18,7 @@ type roundTrip struct {
 
 const minRTTPeriod = 5 * time.Minute
 
-func (r *roundTrip) least() time.Duration { return earlier(r.minima[0], r.minima[1]) }
+func (r *roundTrip) least() time.Duration { return Earlier(r.minima[0], r.minima[1]) }
 
 func (r *roundTrip) add(now Time, sample, least time.Duration) {
 	if r.smoothed == 0 {
@@ -34,7 +34,7 @@ func (r *roundTrip) add(now Time, sample, least time.Duration) {
 	if least == 0 && r.least() == 0 {
 		least = sample
 	}
-	r.minima[0] = earlier(r.minima[0], least)
+	r.minima[0] = Earlier(r.minima[0], least)
 }
 
 func (c *Conn) startEstimator(now Time, ends Endpoints) {

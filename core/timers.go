@@ -20,14 +20,6 @@ const (
 	numTimers
 )
 
-// earlier returns the lesser of a and b, where zero is none.
-func earlier(a, b Time) Time {
-	if a == 0 || b != 0 && b < a {
-		return b
-	}
-	return a
-}
-
 // Deadline returns when Tick is next due, or zero.
 func (c *Conn) Deadline() Time {
 	first := ^uint64(0) // less one, zero becomes the greatest
@@ -172,7 +164,7 @@ func (c *Conn) armPersist(now Time) {
 	switch {
 	case c.timers[timerRetransmit] != 0:
 	case c.snd.wnd > 0:
-		c.timers[timerPersist] = earlier(c.timers[timerPersist], now+overrideTimeout)
+		c.timers[timerPersist] = Earlier(c.timers[timerPersist], now+overrideTimeout)
 	case c.timers[timerPersist] == 0: // SHLD-29, SHLD-30
 		c.timers[timerPersist] = now + min(c.rtt.rto<<c.life.probes, max(maxProbeInterval, c.rtt.rto))
 	}

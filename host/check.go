@@ -15,7 +15,7 @@ func checkCommand() *cobra.Command {
 		Short: "Validate a file, touching no device",
 		Args:  from.needFile,
 		RunE: action(func(cmd *cobra.Command, _ []string) error {
-			defer from.running.close()
+			defer from.running.Close()
 			c, _, err := from.open(cmd)
 			switch {
 			case err != nil:

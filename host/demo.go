@@ -12,8 +12,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stackhost/stackhost/config"
+	"github.com/stackhost/stackhost/config/launch"
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/pipe"
+	"github.com/stackhost/stackhost/host/internal/instance"
 	"github.com/stackhost/stackhost/host/internal/sandbox"
 	"github.com/stackhost/stackhost/stack"
 )
@@ -29,7 +31,7 @@ func demoCommand() *cobra.Command {
 		Example: "  stackhost demo --set tcp.congestion=newreno",
 		Args:    noArguments,
 		RunE: action(func(cmd *cobra.Command, _ []string) error {
-			defer from.running.close()
+			defer from.running.Close()
 			c, log, err := from.open(cmd)
 			if err != nil {
 				return err
@@ -107,7 +109,7 @@ func (d *demo) overPipe(why error) error {
 	}
 	mirror := *d.config
 	mirror.Links, mirror.Routes = []config.Link{{Name: "peer", Addresses: d.device.Addresses}}, nil
-	peer, err := newStack(&mirror, opened(far), hclog.NewNullLogger())
+	peer, err := launch.Stack(&mirror, launch.Options{Open: opened(far)})
 	if err != nil {
 		near.Close()
 		return err
@@ -116,13 +118,13 @@ func (d *demo) overPipe(why error) error {
 	return d.exchange("pipe", near, party{"peer", d.theirs, peer})
 }
 
-func opened(d drivers.Driver) linkOpener {
+func opened(d drivers.Driver) func(config.Link) (drivers.Driver, error) {
 	return func(config.Link) (drivers.Driver, error) { return d, nil }
 }
 
 // exchange starts the stack on driver, and has each party dial the other and send.
 func (d *demo) exchange(driverName string, driver drivers.Driver, other party) error {
-	s, err := newStack(d.config, opened(driver), d.log)
+	s, err := launch.Stack(d.config, launch.Options{Open: opened(driver), Logger: instance.AsSlog(d.log)})
 	if err != nil {
 		return err
 	}
@@ -144,7 +146,7 @@ func (d *demo) send(from, to party) error {
 	}
 	defer accepted.Close()
 	if c, ok := accepted.(*stack.Conn); ok && to.addr == d.ours {
-		describePlugins(d.out, c.Status())
+		instance.DescribePlugins(d.out, c.Status())
 		fmt.Fprintln(d.out)
 	}
 	took, err := transfer(dialled, accepted, demoBytes)

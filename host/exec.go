@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stackhost/stackhost/config"
+	"github.com/stackhost/stackhost/host/internal/instance"
 	"github.com/stackhost/stackhost/host/internal/sandbox"
 )
 
@@ -31,7 +32,7 @@ tun and tap links are made inside the namespace.`,
 			return nil
 		},
 		RunE: action(func(cmd *cobra.Command, command []string) error {
-			defer from.running.close()
+			defer from.running.Close()
 			c, log, err := from.open(cmd)
 			if err != nil {
 				return err
@@ -56,13 +57,13 @@ tun and tap links are made inside the namespace.`,
 }
 
 // runInside runs command in a namespace that holds the devices of c.
-func runInside(c *config.Config, running *executables, command []string, log hclog.Logger) (sandbox.Exit, error) {
+func runInside(c *config.Config, running *instance.Executables, command []string, log hclog.Logger) (sandbox.Exit, error) {
 	box, err := sandbox.New(command)
 	if err != nil {
 		return sandbox.Exit{}, err
 	}
 	defer box.Close()
-	in, err := start(c, running, inside(box), log)
+	in, err := instance.Start(c, instance.Options{Running: running, Open: inside(box), Log: log, Version: version()})
 	if err != nil {
 		return sandbox.Exit{}, err
 	}
@@ -73,8 +74,8 @@ func runInside(c *config.Config, running *executables, command []string, log hcl
 	go func() {
 		select {
 		case <-ended:
-		case <-in.stack.Done():
-			if err := in.stack.Err(); err != nil {
+		case <-in.Stack().Done():
+			if err := in.Stack().Err(); err != nil {
 				log.Error("the stack has failed; the command runs on without it", "error", err)
 			}
 		}

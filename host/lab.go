@@ -13,7 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stackhost/stackhost/config"
-	"github.com/stackhost/stackhost/internal/lab/ien18"
+	"github.com/stackhost/stackhost/host/internal/instance"
+	"github.com/stackhost/stackhost/internal/ien18/study"
 	"github.com/stackhost/stackhost/internal/lab/report"
 	"github.com/stackhost/stackhost/internal/lab/stored"
 	"github.com/stackhost/stackhost/internal/settings"
@@ -58,18 +59,18 @@ func labRunCommand() *cobra.Command {
 			if err != nil {
 				return &exitError{statusUsage, err.Error()}
 			}
-			if ien18.IsScenario(args[0], text) {
+			if study.IsScenario(args[0], text) {
 				return runIEN18Study(cmd, args[0], text, set, out)
 			}
-			log, running := newLogger("info", "text", cmd.ErrOrStderr()), executables{lockstep: true}
-			defer running.close()
-			study, err := lab.Parse(args[0], text, lab.Options{Set: set, Start: func(e config.Executable) ([]plugins.Entry, error) {
-				return running.start(e, log)
+			log, running := instance.NewLogger("info", "text", cmd.ErrOrStderr()), instance.Executables{Lockstep: true}
+			defer running.Close()
+			s, err := lab.Parse(args[0], text, lab.Options{Set: set, Start: func(e config.Executable) ([]plugins.Entry, error) {
+				return running.Start(e, log)
 			}})
 			if err != nil {
 				return &exitError{statusUsage, err.Error()}
 			}
-			for _, warning := range study.Warnings() {
+			for _, warning := range s.Warnings() {
 				log.Warn(warning)
 			}
 			o.Output = labOutput(out)
@@ -78,7 +79,7 @@ func labRunCommand() *cobra.Command {
 					o.Progress = bar.show
 					defer bar.erase()
 				}
-				return study.Run(ctx, o)
+				return s.Run(ctx, o)
 			})
 		}),
 	}

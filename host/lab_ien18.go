@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/stackhost/stackhost/internal/lab/ien18"
+	"github.com/stackhost/stackhost/internal/ien18/study"
 	"github.com/stackhost/stackhost/internal/lab/stored"
 )
 
@@ -15,17 +15,17 @@ func runIEN18Study(cmd *cobra.Command, path string, text []byte, set []string, o
 	if flags := cmd.Flags(); flags.Changed("shard") || flags.Changed("pcap") {
 		return exitf(statusUsage, "--shard and --pcap do not apply to an ien18 scenario")
 	}
-	study, err := ien18.Parse(path, text, set)
+	s, err := study.Parse(path, text, set)
 	if err != nil {
 		return &exitError{statusUsage, err.Error()}
 	}
 	file := filepath.Join(out, "ien18.json")
 	if out != "" {
-		if err := stored.Replaceable[ien18.Results](file, ien18.Format); err != nil {
+		if err := stored.Replaceable[study.Results](file, study.Format); err != nil {
 			return err
 		}
 	}
-	results, err := study.Run(cmd.Context())
+	results, err := s.Run(cmd.Context())
 	if err != nil {
 		return err
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/stackhost/stackhost/internal/lab/isn"
 	"github.com/stackhost/stackhost/internal/lab/stored"
 	"github.com/stackhost/stackhost/internal/settings"
-	"github.com/stackhost/stackhost/internal/unit"
+	"github.com/stackhost/stackhost/internal/settings/unit"
 	"github.com/stackhost/stackhost/plugins"
 )
 
@@ -34,8 +34,8 @@ func labISNCommand() *cobra.Command {
 		Example: "  stackhost lab isn clock bsd rfc6528 --out isn",
 		Args:    func(*cobra.Command, []string) error { return finishISNOptions(&options, rate, lifetime) },
 		RunE: action(func(cmd *cobra.Command, names []string) error {
-			from.running.lockstep = true
-			defer from.running.close()
+			from.running.Lockstep = true
+			defer from.running.Close()
 			factories, err := isnFactories(cmd, &from, names)
 			if err != nil {
 				return err

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/stackhost/stackhost/internal/schema"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 	"github.com/stackhost/stackhost/plugins"
 )
 
@@ -26,13 +26,13 @@ func pluginListCommand() *cobra.Command {
 		Short:   "Show the plugins with their settings and defaults",
 		Example: "  stackhost plugin list congestion tun",
 		RunE: action(func(cmd *cobra.Command, words []string) error {
-			defer from.running.close()
+			defer from.running.Close()
 			if from.file != "" {
 				if _, _, err := from.load(cmd); err != nil {
 					return err
 				}
 			}
-			catalogue, err := from.running.catalogue()
+			catalogue, err := from.running.Catalogue()
 			if err != nil {
 				return err
 			}

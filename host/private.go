@@ -14,7 +14,7 @@ import (
 	_ "github.com/stackhost/stackhost/drivers/tap" // for deviceOf
 	_ "github.com/stackhost/stackhost/drivers/tun" // for privateNetwork
 	"github.com/stackhost/stackhost/host/internal/sandbox"
-	"github.com/stackhost/stackhost/internal/schema"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 )
 
 // privateNetwork returns the file that exec and demo use when given none. It
@@ -47,7 +47,7 @@ func hasDevice(l config.Link) bool { return isTUN(l) || l.Driver.Name == "tap" }
 
 // inside opens links so that their TUN and TAP devices are in box. Other drivers
 // open as usual.
-func inside(box *sandbox.Sandbox) linkOpener {
+func inside(box *sandbox.Sandbox) func(config.Link) (drivers.Driver, error) {
 	return func(l config.Link) (drivers.Driver, error) {
 		if !hasDevice(l) {
 			return l.Open()

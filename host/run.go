@@ -5,12 +5,12 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
-	"time"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/spf13/cobra"
 
 	"github.com/stackhost/stackhost/config"
+	"github.com/stackhost/stackhost/host/internal/instance"
 )
 
 func runCommand() *cobra.Command {
@@ -21,7 +21,7 @@ func runCommand() *cobra.Command {
 		Example: "  stackhost run -c stack.yaml --set tcp.congestion=newreno",
 		Args:    from.needFile,
 		RunE: action(func(cmd *cobra.Command, _ []string) error {
-			defer from.running.close()
+			defer from.running.Close()
 			// A reload that is asked for while plugins start must not end the process.
 			hangUp := make(chan os.Signal, 1)
 			signal.Notify(hangUp, syscall.SIGHUP)
@@ -47,31 +47,16 @@ func run(cmd *cobra.Command, from *source, c *config.Config, log hclog.Logger, h
 	signal.Notify(stop, syscall.SIGINT, syscall.SIGTERM)
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // the log's reader may go
 
-	in, err := start(c, &from.running, config.Link.Open, log)
+	in, err := instance.Start(c, instance.Options{Running: &from.running, Log: log, Version: version()})
 	if err != nil {
 		return err
 	}
 	log.Info("ready")
-	var sweep <-chan time.Time
-	for {
-		if sweep == nil && len(in.leaving)+len(in.retiring) > 0 {
-			sweep = time.After(in.sweepPause())
-		}
-		select {
-		case <-hangUp:
-			in.reload(cmd, from)
-		case <-sweep:
-			sweep = nil
-			in.sweep()
-		case sig := <-stop:
-			log.Info("stopping", "signal", sig.String())
-			if sig == syscall.SIGTERM {
-				in.drain(stop)
-			}
-			signal.Stop(stop) // one more ends the process
-			return cmp.Or(in.stack.Err(), in.Close())
-		case <-in.stack.Done():
-			return cmp.Or(in.stack.Err(), in.Close())
-		}
+	reload := func(running *instance.Executables) (*config.Config, error) {
+		c, _, err := from.loadWith(cmd, running, log)
+		return c, err
 	}
+	in.Serve(instance.Source{File: from.file, Load: reload}, hangUp, stop)
+	signal.Stop(stop) // one more ends the process
+	return cmp.Or(in.Stack().Err(), in.Close())
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stackhost/stackhost/config"
-	"github.com/stackhost/stackhost/internal/reference"
+	"github.com/stackhost/stackhost/internal/settings/reference"
 	"github.com/stackhost/stackhost/lab"
 	"github.com/stackhost/stackhost/plugins"
 )

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stackhost/stackhost/config"
+	"github.com/stackhost/stackhost/host/internal/instance"
 	"github.com/stackhost/stackhost/internal/settings"
 	"github.com/stackhost/stackhost/plugins"
 )
@@ -18,11 +19,10 @@ import (
 type source struct {
 	file string
 	set  []string
-	text []byte       // of the last load
-	log  hclog.Logger // unless nil, used in place of a new one
+	text []byte // of the last load
 
 	// running is what loading has started, even if it failed. The command closes it.
-	running executables
+	running instance.Executables
 }
 
 // fileName is a flag that refuses to be empty: a script's unset variable must
@@ -63,18 +63,25 @@ func (s *source) needFile(_ *cobra.Command, args []string) error {
 
 // load reads the file or, without one, the settings of the private network.
 // It also returns the log that they ask for, which their executables write to.
-func (s *source) load(cmd *cobra.Command) (c *config.Config, log hclog.Logger, err error) {
+func (s *source) load(cmd *cobra.Command) (*config.Config, hclog.Logger, error) {
+	return s.loadWith(cmd, &s.running, nil)
+}
+
+// loadWith is load, but starts executables through running, and uses log unless it is nil.
+func (s *source) loadWith(
+	cmd *cobra.Command, running *instance.Executables, log hclog.Logger,
+) (c *config.Config, _ hclog.Logger, err error) {
 	var once sync.Once
 	logFor := func(l config.Log) hclog.Logger {
 		once.Do(func() {
-			if log = s.log; log == nil {
-				log = newLogger(l.Level, l.Format, cmd.ErrOrStderr())
+			if log == nil {
+				log = instance.NewLogger(l.Level, l.Format, cmd.ErrOrStderr())
 			}
 		})
 		return log
 	}
 	options := config.Options{Set: s.set, Env: os.Environ()}
-	options.Start = func(e config.Executable, l config.Log) ([]plugins.Entry, error) { return s.running.start(e, logFor(l)) }
+	options.Start = func(e config.Executable, l config.Log) ([]plugins.Entry, error) { return running.Start(e, logFor(l)) }
 	if s.file == "" {
 		s.text = privateNetwork()
 	} else {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/internal/settings"
-	"github.com/stackhost/stackhost/internal/unit"
+	"github.com/stackhost/stackhost/internal/settings/unit"
 )
 
 // The bounds of a study, which keep a slip of the pen from filling the memory.

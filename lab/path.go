@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/stackhost/stackhost/internal/netem"
+	"github.com/stackhost/stackhost/internal/link/netem"
 )
 
 const never = time.Duration(math.MaxInt64)

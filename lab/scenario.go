@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/config"
-	"github.com/stackhost/stackhost/internal/netem"
-	"github.com/stackhost/stackhost/internal/unit"
+	"github.com/stackhost/stackhost/internal/link/netem"
+	"github.com/stackhost/stackhost/internal/settings/unit"
 )
 
 // scenarioFormat is the latest version of the grammar. A file that names none is in format 1.

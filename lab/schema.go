@@ -3,7 +3,7 @@ package lab
 import (
 	"reflect"
 
-	"github.com/stackhost/stackhost/internal/reference"
+	"github.com/stackhost/stackhost/internal/settings/reference"
 	"github.com/stackhost/stackhost/plugins"
 )
 

@@ -14,9 +14,9 @@ import (
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/internal/engine"
-	"github.com/stackhost/stackhost/internal/netem"
-	"github.com/stackhost/stackhost/internal/offload"
-	"github.com/stackhost/stackhost/internal/pcapng"
+	"github.com/stackhost/stackhost/internal/link/netem"
+	"github.com/stackhost/stackhost/internal/link/offload"
+	"github.com/stackhost/stackhost/internal/link/pcapng"
 	"github.com/stackhost/stackhost/ip"
 )
 

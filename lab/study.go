@@ -15,7 +15,7 @@ import (
 
 	"github.com/stackhost/stackhost/config"
 	"github.com/stackhost/stackhost/internal/lab/stored"
-	"github.com/stackhost/stackhost/internal/netem"
+	"github.com/stackhost/stackhost/internal/link/netem"
 	"github.com/stackhost/stackhost/internal/settings"
 	"github.com/stackhost/stackhost/plugins"
 )

@@ -7,7 +7,7 @@ import (
 
 	"github.com/stackhost/stackhost/core/segment"
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/netem"
+	"github.com/stackhost/stackhost/internal/link/netem"
 )
 
 // Flow i runs between these ports plus i.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stackhost/stackhost/internal/schema"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 )
 
 // Setting describes one key of a plugin as plain data, fit for JSON: its Key,

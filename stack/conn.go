@@ -16,10 +16,10 @@ type Conn struct {
 	conn  *engine.Conn
 
 	// Stack.mu guards the rest.
-	readers, writers gate
+	readers, writers condition
 	loan             core.Loan
 	reports          chan<- Report
-	usage            usage
+	calls            callCounter
 	writing          bool // keeps the data of concurrent Writes apart
 	opening          bool // a Dial waits at writers
 	closed           bool
@@ -36,23 +36,23 @@ type connWatcher Conn
 
 func (w *connWatcher) Wake() {
 	tcp := w.conn.TCP()
-	if w.readers.room != nil && (w.loan.Filled > 0 || tcp.Readable()) {
-		w.readers.open(w.stack)
+	if w.readers.hasWaiters() && (w.loan.Filled > 0 || tcp.Readable()) {
+		w.readers.wakeAll(w.stack)
 	}
-	if w.writers.room != nil && (w.opening || tcp.Writable()) {
-		w.writers.open(w.stack)
+	if w.writers.hasWaiters() && (w.opening || tcp.Writable()) {
+		w.writers.wakeAll(w.stack)
 	}
 	if w.reports != nil {
 		(*Conn)(w).report()
 	}
 }
 
-// check returns why a call at g cannot go on, or nil.
-func (c *Conn) check(g *gate, now core.Time) error {
+// check returns why a call that waits on cond cannot go on, or nil.
+func (c *Conn) check(cond *condition, now core.Time) error {
 	switch {
 	case c.closed || c.stack.closed:
 		return net.ErrClosed
-	case g.expired(now):
+	case cond.expired(now):
 		return os.ErrDeadlineExceeded
 	}
 	return nil
@@ -69,14 +69,14 @@ func (c *Conn) opError(op string, err error) error {
 func (c *Conn) Read(p []byte) (int, error) {
 	s := c.stack
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	for {
 		now := s.now()
 		if err := c.check(&c.readers, now); err != nil || len(p) == 0 {
 			return 0, c.opError("read", err)
 		}
 		n, err := c.conn.TCP().Receive(now, p)
-		c.update(now)
+		c.sendOrDelegate(now)
 		if n > 0 || err != nil {
 			return n, c.opError("read", err)
 		}
@@ -107,7 +107,7 @@ func (c *Conn) awaitData(now core.Time, p []byte) (n int) {
 func (c *Conn) do(op string, call func(now core.Time, tcp *core.Conn) error) error {
 	s := c.stack
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	if c.closed || s.closed {
 		return c.opError(op, net.ErrClosed)
 	}
@@ -139,8 +139,8 @@ func (c *Conn) Abort() error {
 func (c *Conn) release(now core.Time) {
 	c.closed = true
 	c.conn.Close(now)
-	c.readers.open(c.stack)
-	c.writers.open(c.stack)
+	c.readers.wakeAll(c.stack)
+	c.writers.wakeAll(c.stack)
 }
 
 // CloseWrite sends a FIN after the data. Reading goes on for as long as the
@@ -172,15 +172,15 @@ func (c *Conn) SetReadDeadline(t time.Time) error { return c.setDeadline(t, &c.r
 // SetWriteDeadline sets when Write gives up; see net.Conn.
 func (c *Conn) SetWriteDeadline(t time.Time) error { return c.setDeadline(t, &c.writers) }
 
-func (c *Conn) setDeadline(t time.Time, gates ...*gate) error {
+func (c *Conn) setDeadline(t time.Time, conditions ...*condition) error {
 	s := c.stack
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if c.closed || s.closed {
 		return c.opError("set", net.ErrClosed)
 	}
-	for _, g := range gates {
-		g.setDeadline(s, t)
+	for _, cond := range conditions {
+		cond.setDeadline(s, t)
 	}
 	return nil
 }

@@ -70,7 +70,7 @@ func (d Dialer) dial(ctx context.Context, s *Stack, remote netip.AddrPort) (*Con
 		return nil, err
 	}
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	if s.closed {
 		return nil, net.ErrClosed
 	}
@@ -93,7 +93,7 @@ func (c *Conn) open(ctx context.Context, data []byte) (err error) {
 	defer context.AfterFunc(ctx, func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		c.writers.open(c.stack)
+		c.writers.wakeAll(c.stack)
 	})()
 
 	for {

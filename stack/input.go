@@ -11,7 +11,7 @@ import (
 const (
 	batchSize = 64   // the most packets that one ACK covers and one lock is held for
 	pollSize  = 8    // the most that are read under the lock
-	lightSize = 4096 // a larger packet is taken for the first of many
+	loneSize  = 4096 // a larger packet is taken for the first of many
 )
 
 func (l *link) newBatch(n int) []drivers.Packet {
@@ -23,15 +23,17 @@ func (l *link) newBatch(n int) []drivers.Packet {
 	return batch
 }
 
-// read runs the link's packets through the stack.
-func (s *Stack) read(l *link) error {
-	for batch := l.newBatch(batchSize); ; {
+// runReader runs the link's packets through the stack.
+func (s *Stack) runReader(l *link) error {
+	batch := l.newBatch(batchSize)
+	for {
 		n, err := l.driver.Read(batch)
 		if err != nil {
 			return err
 		}
-		light := l.poller != nil && n == 1 && len(batch[0].Data) <= lightSize
-		if err := s.input(l.index, batch[:n], light); err != nil {
+		// Only a Poller's Read polls the network, which a lazy wake-up needs; see wakers.go.
+		lone := l.poller != nil && n == 1 && len(batch[0].Data) <= loneSize
+		if err := s.input(l.index, batch[:n], lone); err != nil {
 			return err
 		}
 		if n > 1 {
@@ -47,9 +49,9 @@ func (s *Stack) read(l *link) error {
 // driver of package drivers/direct, it is how a program hands packets in itself.
 func (s *Stack) Input(link int, batch []drivers.Packet) error { return s.input(link, batch, false) }
 
-func (s *Stack) input(link int, batch []drivers.Packet, light bool) error {
+func (s *Stack) input(link int, batch []drivers.Packet, lone bool) error {
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	switch {
 	case s.closed:
 		return net.ErrClosed
@@ -57,14 +59,14 @@ func (s *Stack) input(link int, batch []drivers.Packet, light bool) error {
 		return fmt.Errorf("the stack has no link %d", link)
 	}
 	now := s.now()
-	s.belfry.begin(now, light)
+	s.wakers.beginBatch(now, lone)
 	s.engine.Input(now, link, batch)
-	s.belfry.end()
+	s.wakers.endBatch()
 	return nil
 }
 
 // poll takes in the packets that are there, and reports whether there were any.
-// Holding the lock meanwhile keeps them ahead of those that read gets later.
+// Holding the lock meanwhile keeps them ahead of those that the reader gets later.
 func (s *Stack) poll(l *link) bool {
 	if l.polled == nil {
 		l.polled = l.newBatch(pollSize)

@@ -70,7 +70,7 @@ func (s *Stack) Conns() []ConnStatus {
 // SetCongestion is [Conn.SetCongestion] for the connection that has this ID.
 func (s *Stack) SetCongestion(id uint64, algorithm core.Congestion) error {
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	c := s.engine.Conn(id)
 	if c == nil {
 		return fmt.Errorf("there is no connection %d", id)

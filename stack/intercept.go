@@ -54,7 +54,7 @@ type Request struct {
 func (r *Request) decide(call func(core.Time) error) error {
 	s := r.conn.stack
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	if r.decided || s.closed {
 		return net.ErrClosed
 	}

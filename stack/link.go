@@ -8,29 +8,29 @@ import (
 	"github.com/stackhost/stackhost/drivers"
 )
 
-// link is one driver and the two goroutines that wait on it.
+// link is one driver and the two goroutines that wait on it, its reader and its writer.
 type link struct {
 	index  int
 	name   string
 	driver drivers.Driver
 	poller drivers.Poller // nil unless the driver is one
-	calls  chan struct{}  // for the writing goroutine; has a token only while called
+	wake   chan struct{}  // for the writer; has a token only while writerWoken
 
 	// Stack.mu guards the rest.
-	called bool
-	busy   bool             // some goroutine is writing to the driver
-	polled []drivers.Packet // buffers for the poller
+	writerWoken bool
+	writing     bool             // some goroutine is writing to the driver
+	polled      []drivers.Packet // buffers for the poller
 }
 
 func (s *Stack) startLink(index int, config Link) *link {
 	l := &link{
 		index: index, name: cmp.Or(config.Name, strconv.Itoa(index)),
-		driver: config.Driver, calls: make(chan struct{}, 1),
+		driver: config.Driver, wake: make(chan struct{}, 1),
 	}
 	if l.poller, _ = l.driver.(drivers.Poller); l.poller != nil {
-		s.belfry.open()
+		s.wakers.open()
 	}
-	for _, job := range []func(*link) error{s.read, s.write} {
+	for _, job := range []func(*link) error{s.runReader, s.runWriter} {
 		s.running.Go(func() {
 			if err := job(l); err != nil {
 				_ = s.stop(fmt.Errorf("link %s: %w", l.name, err)) // after Close, this does nothing

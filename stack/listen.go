@@ -27,7 +27,7 @@ type Listener struct {
 	listener *engine.Listener
 
 	// Stack.mu guards the rest.
-	accepters gate
+	accepters condition
 	closed    bool
 }
 
@@ -73,7 +73,7 @@ func (l *Listener) watch() *Listener {
 // listenerWatcher keeps Wake out of Listener's methods.
 type listenerWatcher Listener
 
-func (w *listenerWatcher) Wake() { w.accepters.open(w.stack) }
+func (w *listenerWatcher) Wake() { w.accepters.wakeAll(w.stack) }
 
 func (w *listenerWatcher) close() {
 	w.closed = true
@@ -93,7 +93,7 @@ func (l *Listener) Accept() (net.Conn, error) {
 func (l *Listener) AcceptTCP() (*Conn, error) {
 	s := l.stack
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	for {
 		now := s.now()
 		switch {
@@ -112,7 +112,7 @@ func (l *Listener) AcceptTCP() (*Conn, error) {
 func (l *Listener) do(op string, call func() error) error {
 	s := l.stack
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	if l.closed || s.closed {
 		return l.opError(op, net.ErrClosed)
 	}

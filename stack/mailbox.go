@@ -25,7 +25,8 @@ func (s *Stack) post(do func(core.Time)) {
 }
 
 func (s *Stack) deliverMail() {
-	for m := &s.mail; ; {
+	m := &s.mail
+	for {
 		m.mu.Lock()
 		batch := m.waiting
 		m.waiting, m.busy = nil, len(batch) > 0
@@ -34,9 +35,12 @@ func (s *Stack) deliverMail() {
 			return
 		}
 		s.mu.Lock()
-		for now := s.now(); len(batch) > 0 && !s.closed; batch = batch[1:] {
-			batch[0](now)
+		if !s.closed {
+			now := s.now()
+			for _, do := range batch {
+				do(now)
+			}
 		}
-		s.unlock()
+		s.flushAndUnlock()
 	}
 }

@@ -1,52 +1,77 @@
 package stack
 
-// turns is how many batches a caller writes before it leaves a link that never
-// falls idle to the link's own goroutine.
-const turns = 8
+// This file writes the engine's packets to the drivers.
+//
+// A write is a system call, and most of a packet's cost. The engine only queues
+// packets. Whichever goroutine is about to release Stack.mu takes a link's batch and
+// writes it with the lock released. Meanwhile others add to the link's next batch and
+// go on, and the same goroutine takes that too. So links use several cores, and one
+// system call holds up no other connection.
+//
+// Each link also has a writer, a goroutine for what no caller should wait for: a full
+// link, and a link that never falls idle.
 
-// transmit writes what the engine has for the links, and reports whether it let go
-// of the lock to do so. While one goroutine writes to a link, others add to its
-// next batch and go on, and the writer takes that too.
-func (s *Stack) transmit() (unlocked bool) {
+// maxTurns is how many batches a caller writes before it leaves a link to its writer.
+const maxTurns = 8
+
+// flushAndUnlock ends a call that may have given the engine work. It writes the
+// queued packets to the links, releasing and retaking mu to do so, arranges for what
+// is left, and releases mu.
+func (s *Stack) flushAndUnlock() {
+	s.writeLinks()
+	s.schedule()
+	s.mu.Unlock()
+}
+
+// writeLinks writes what the engine has for the links, and reports whether it
+// released the lock to do so.
+func (s *Stack) writeLinks() (unlocked bool) {
 	for _, l := range s.links {
-		for turn := 0; turn < turns && !s.closed && s.engine.Ready(l.index); turn++ {
-			batch := s.engine.Take(l.index)
-			l.busy = true
-			s.mu.Unlock()
-			n, err := l.driver.Write(batch)
-			s.mu.Lock()
-			l.busy = false
-			s.engine.Written(s.now(), l.index, n, err)
-			s.written.open(s)
+		for range maxTurns {
+			if s.closed || !s.engine.Ready(l.index) {
+				break
+			}
+			s.writeBatch(l)
 			unlocked = true
 		}
 	}
 	return unlocked
 }
 
-// callWriters hands each link with packets left over to its own goroutine.
-func (s *Stack) callWriters() {
+func (s *Stack) writeBatch(l *link) {
+	batch := s.engine.Take(l.index)
+	l.writing = true
+	s.mu.Unlock()
+	n, err := l.driver.Write(batch)
+	s.mu.Lock()
+	l.writing = false
+	s.engine.Written(s.now(), l.index, n, err)
+	s.batchWritten.wakeAll(s)
+}
+
+// wakeWriters hands each link with packets left over to its writer.
+func (s *Stack) wakeWriters() {
 	for _, l := range s.links {
 		if s.engine.Full(l.index) || s.engine.Ready(l.index) {
-			l.call()
+			l.wakeWriter()
 		}
 	}
 }
 
-func (l *link) call() {
-	if !l.called {
-		l.called = true
-		l.calls <- struct{}{}
+func (l *link) wakeWriter() {
+	if !l.writerWoken {
+		l.writerWoken = true
+		l.wake <- struct{}{}
 	}
 }
 
-// write transmits when it is called to, having waited for a full link to have room.
-func (s *Stack) write(l *link) error {
+// runWriter writes to l each time that it is woken. If l is full, it first waits for room.
+func (s *Stack) runWriter(l *link) error {
 	for {
 		select {
 		case <-s.done:
 			return nil
-		case <-l.calls:
+		case <-l.wake:
 		}
 		s.mu.Lock()
 		if s.engine.Full(l.index) {
@@ -56,9 +81,10 @@ func (s *Stack) write(l *link) error {
 			}
 			s.mu.Lock()
 		}
-		if l.called = false; !s.closed {
+		l.writerWoken = false
+		if !s.closed {
 			s.engine.Resume(s.now(), l.index)
 		}
-		s.unlock()
+		s.flushAndUnlock()
 	}
 }

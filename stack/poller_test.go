@@ -172,7 +172,7 @@ func TestInterruptedWriteLetsGoOfItsBuffer(t *testing.T) {
 	}
 }
 
-// There are more waiting calls than bells, so most lose theirs or get none.
+// There are more waiting calls than wakers, so most lose theirs or get none.
 func TestEveryWaitingReadIsWoken(t *testing.T) {
 	a, b, _ := newDevicePair(t)
 	var servers []*stack.Conn

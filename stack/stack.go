@@ -72,17 +72,16 @@ type Stack struct {
 	running sync.WaitGroup
 	mail    mailbox
 
-	mu         sync.Mutex // guards the rest, and all the stack's Conns and Listeners
-	engine     *engine.Engine
-	timer      *time.Timer
-	timerAt    core.Time // when timer fires, or zero
-	idle       chan struct{}
-	spareRooms *room
-	roomsInUse int
-	belfry     belfry
-	written    gate // opens after each write to a link
-	closed     bool
-	err        error
+	mu           sync.Mutex // guards the rest, and all the stack's Conns and Listeners
+	engine       *engine.Engine
+	timer        *time.Timer
+	timerAt      core.Time     // when timer fires, or zero
+	idle         chan struct{} // for Shutdown; closed when no connection is left
+	queues       queuePool
+	wakers       wakerPool
+	batchWritten condition // woken after each write to a link
+	closed       bool
+	err          error
 }
 
 // New starts a stack. It owns the links' drivers from now on, even if it fails.
@@ -103,7 +102,7 @@ func New(config Config) (*Stack, error) {
 		return nil, err
 	}
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	for i, l := range config.Links {
 		s.links = append(s.links, s.startLink(i, l))
 	}
@@ -114,35 +113,37 @@ func New(config Config) (*Stack, error) {
 // in an ISN or a timestamp does not start again with the program.
 func (s *Stack) now() core.Time { return core.Time(max(s.start.UnixNano(), 0)) + time.Since(s.start) }
 
-// unlock releases mu, having arranged for whatever the engine now waits for.
-func (s *Stack) unlock() {
-	s.transmit()
-	s.arrange()
-	s.mu.Unlock()
-}
-
-func (s *Stack) arrange() {
+// schedule arranges for what the engine now waits for: its next timer, and links
+// with packets left over.
+func (s *Stack) schedule() {
 	if s.closed {
 		return
 	}
-	// A timer that is early does no harm, so it is only ever brought forward.
-	if at := s.engine.Deadline(); at != 0 && (s.timerAt == 0 || at < s.timerAt) {
-		if s.timerAt = at; s.timer == nil {
-			s.timer = time.AfterFunc(at-s.now(), s.tick)
-		} else {
-			s.timer.Reset(at - s.now())
-		}
-	}
-	s.callWriters()
+	s.armTimer(s.engine.Deadline())
+	s.wakeWriters()
 	if s.idle != nil && s.engine.Idle() {
 		close(s.idle)
 		s.idle = nil
 	}
 }
 
+// armTimer has tick run no later than at, unless that is zero. A timer that is
+// early does no harm, so it is only ever brought forward.
+func (s *Stack) armTimer(at core.Time) {
+	if core.Earlier(s.timerAt, at) == s.timerAt {
+		return
+	}
+	s.timerAt = at
+	if s.timer == nil {
+		s.timer = time.AfterFunc(at-s.now(), s.tick)
+	} else {
+		s.timer.Reset(at - s.now())
+	}
+}
+
 func (s *Stack) tick() {
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	if s.timerAt = 0; !s.closed {
 		s.engine.Tick(s.now())
 	}
@@ -168,7 +169,7 @@ func (s *Stack) Shutdown(ctx context.Context) error {
 		s.idle = make(chan struct{})
 	}
 	idle := s.idle
-	s.unlock()
+	s.flushAndUnlock()
 
 	var err error
 	select {
@@ -188,13 +189,13 @@ func (s *Stack) stop(cause error) error {
 	}
 	s.closed, s.err = true, cause
 	for _, l := range s.links {
-		for l.busy { // a driver takes one write at a time, and the resets must come last
-			s.written.wait(s, s.now())
+		for l.writing { // a driver takes one write at a time, and the resets must come last
+			s.batchWritten.wait(s, s.now())
 		}
 	}
 	s.engine.Close(s.now())
-	s.written.open(s)
-	s.belfry.close()
+	s.batchWritten.wakeAll(s)
+	s.wakers.close()
 	if s.timer != nil {
 		s.timer.Stop()
 	}

@@ -13,24 +13,26 @@ func (c *Conn) Write(p []byte) (int, error) { return c.Send(p, 0) }
 func (c *Conn) Send(p []byte, flags core.SendFlags) (int, error) {
 	s := c.stack
 	s.mu.Lock()
-	defer s.unlock()
+	defer s.flushAndUnlock()
 	now := s.now()
-	for ; c.writing; now = s.now() {
+	for c.writing {
 		if err := c.check(&c.writers, now); err != nil {
 			return 0, c.opError("write", err)
 		}
 		c.writers.wait(s, now)
+		now = s.now()
 	}
 	c.writing = true
 	n, err := c.sendAll(now, p, flags)
 	c.writing = false
-	c.writers.open(s)
+	c.writers.wakeAll(s)
 	return n, c.opError("write", err)
 }
 
 func (c *Conn) sendAll(now core.Time, p []byte, flags core.SendFlags) (sent int, err error) {
-	s, tcp := c.stack, c.conn.TCP()
-	for ; ; now = s.now() {
+	s := c.stack
+	tcp := c.conn.TCP()
+	for {
 		if err := c.check(&c.writers, now); err != nil {
 			if sent > 0 { // push what was taken
 				_, _ = tcp.Send(nil, flags)
@@ -39,15 +41,20 @@ func (c *Conn) sendAll(now core.Time, p []byte, flags core.SendFlags) (sent int,
 			return sent, err
 		}
 		n, err := c.sendSome(now, p[sent:], flags)
-		if sent += n; sent == len(p) || err != nil {
+		sent += n
+		if sent == len(p) || err != nil {
 			return sent, err
 		}
 		if tcp.Writable() {
-			s.unlock() // let ACKs and other connections in
+			s.flushAndUnlock() // let ACKs and other connections in
 			s.mu.Lock()
-		} else if now = s.now(); c.check(&c.writers, now) == nil {
-			c.writers.wait(s, now)
+		} else {
+			now = s.now() // sendSome may have waited
+			if c.check(&c.writers, now) == nil {
+				c.writers.wait(s, now)
+			}
 		}
+		now = s.now()
 	}
 }
 
@@ -62,7 +69,7 @@ func (c *Conn) sendSome(now core.Time, p []byte, flags core.SendFlags) (int, err
 		}
 	}
 	n, err := c.conn.TCP().Send(p, flags)
-	c.update(now)
+	c.sendOrDelegate(now)
 	return n, err
 }
 
@@ -73,19 +80,27 @@ func (c *Conn) sendInPlace(now core.Time, l *link, p []byte, flags core.SendFlag
 	n, err := tcp.SendInPlace(p, flags)
 	c.conn.Update(now)
 	var mark ip.Mark
-	for turn := 0; turn < turns && c.awaitWritten(now, &mark) && !s.closed && s.poll(l); {
-		turn++
+	for range maxTurns {
+		sent := c.awaitWritten(now, &mark)
+		if !sent || s.closed {
+			break
+		}
+		answered := s.poll(l) // an ACK may let more of p leave
+		if !answered {
+			break
+		}
 	}
 	tcp.Keep()
-	c.awaitWritten(now, &mark)
+	c.awaitWritten(now, &mark) // the last ACK's packets may still point into p
 	return n, err
 }
 
 // awaitWritten returns once no packet of c waits for a link, and reports whether any
 // did. It writes them itself, unless another goroutine is writing to that link.
 func (c *Conn) awaitWritten(now core.Time, mark *ip.Mark) (waited bool) {
-	for ; !c.conn.Released(mark); waited = true {
-		c.stack.written.wait(c.stack, now)
+	for !c.conn.Released(mark) {
+		c.stack.batchWritten.wait(c.stack, now)
+		waited = true
 	}
 	return waited
 }

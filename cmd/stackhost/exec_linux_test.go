@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/stackhost/stackhost/internal/testenv"
+	"github.com/stackhost/stackhost/internal/test/testenv"
 )
 
 func needTUN(t *testing.T) {

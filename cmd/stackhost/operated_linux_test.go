@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stackhost/stackhost/internal/testenv"
+	"github.com/stackhost/stackhost/internal/test/testenv"
 )
 
 const operatedHead = `admin: {socket: ./s.sock, metrics: ":9464"}

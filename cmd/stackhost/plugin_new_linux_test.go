@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stackhost/stackhost/internal/testenv"
+	"github.com/stackhost/stackhost/internal/test/testenv"
 )
 
 // goIn runs the go command in a new module. All but tidy, which looks at the

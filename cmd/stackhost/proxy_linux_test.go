@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/stackhost/stackhost/internal/testenv"
+	"github.com/stackhost/stackhost/internal/test/testenv"
 )
 
 // proxyFile has the kernel at 10.77.0.1. Port 5201 of the stack leads to the

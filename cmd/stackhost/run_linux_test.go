@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stackhost/stackhost/internal/testenv"
+	"github.com/stackhost/stackhost/internal/test/testenv"
 )
 
 // background is a running program, with its standard output and error as one stream.

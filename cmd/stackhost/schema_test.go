@@ -14,7 +14,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/stackhost/stackhost/config"
-	"github.com/stackhost/stackhost/internal/lab/ien18"
+	"github.com/stackhost/stackhost/internal/ien18/study"
 	"github.com/stackhost/stackhost/lab"
 	"github.com/stackhost/stackhost/plugins"
 )
@@ -154,7 +154,7 @@ func TestEveryExampleLoadsAndFitsItsSchema(t *testing.T) {
 		case has("apiVersion:"): // for Kubernetes
 			validate = func(text string) error { return yaml.Unmarshal([]byte(text), new(any)) }
 		case has("ien18"): // a study of its own kind, which has no schema
-			_, err = ien18.Parse(path, []byte(text), nil)
+			_, err = study.Parse(path, []byte(text), nil)
 			validate = func(string) error { return nil }
 		case has("duration"):
 			_, err = lab.Parse(path, []byte(text), lab.Options{Start: standIn})

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/pcapng"
+	"github.com/stackhost/stackhost/internal/link/pcapng"
 )
 
 const (

@@ -20,7 +20,7 @@ import (
 	"github.com/stackhost/stackhost/drivers/capture"
 	"github.com/stackhost/stackhost/drivers/direct"
 	"github.com/stackhost/stackhost/drivers/pipe"
-	"github.com/stackhost/stackhost/internal/drivertest"
+	"github.com/stackhost/stackhost/internal/test/drivertest"
 )
 
 // mirrored returns a captured link whose packets all come back.

@@ -13,9 +13,9 @@ import (
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/fd"
-	"github.com/stackhost/stackhost/internal/drivertest"
-	"github.com/stackhost/stackhost/internal/testenv"
-	"github.com/stackhost/stackhost/internal/tundev"
+	"github.com/stackhost/stackhost/internal/link/tundev"
+	"github.com/stackhost/stackhost/internal/test/drivertest"
+	"github.com/stackhost/stackhost/internal/test/testenv"
 )
 
 func must[T any](v T, err error) T {

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/tundev"
+	"github.com/stackhost/stackhost/internal/link/tundev"
 )
 
 func openTUN(fd, mtu int) (drivers.Driver, error) {

@@ -17,7 +17,7 @@ import (
 	"github.com/stackhost/stackhost/drivers/direct"
 	"github.com/stackhost/stackhost/drivers/impair"
 	"github.com/stackhost/stackhost/drivers/pipe"
-	"github.com/stackhost/stackhost/internal/drivertest"
+	"github.com/stackhost/stackhost/internal/test/drivertest"
 )
 
 func pair(t *testing.T, s impair.Settings) (near, far drivers.Driver) {

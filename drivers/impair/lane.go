@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/netem"
-	"github.com/stackhost/stackhost/internal/offload"
+	"github.com/stackhost/stackhost/internal/link/netem"
+	"github.com/stackhost/stackhost/internal/link/offload"
 )
 
 const (

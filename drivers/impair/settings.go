@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/stackhost/stackhost/internal/netem"
-	"github.com/stackhost/stackhost/internal/unit"
+	"github.com/stackhost/stackhost/internal/link/netem"
+	"github.com/stackhost/stackhost/internal/settings/unit"
 )
 
 // Settings describes each direction of the path. A zero field means its default,

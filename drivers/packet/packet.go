@@ -12,7 +12,7 @@ package packet
 
 import (
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/tundev"
+	"github.com/stackhost/stackhost/internal/link/tundev"
 	"github.com/stackhost/stackhost/plugins"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/pipe"
-	"github.com/stackhost/stackhost/internal/drivertest"
+	"github.com/stackhost/stackhost/internal/test/drivertest"
 )
 
 func pair(t *testing.T, s pipe.Settings) (a, b drivers.Driver) {

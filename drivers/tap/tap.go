@@ -15,7 +15,7 @@ import (
 	"net/netip"
 
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/tundev"
+	"github.com/stackhost/stackhost/internal/link/tundev"
 	"github.com/stackhost/stackhost/plugins"
 )
 

@@ -14,8 +14,8 @@ import (
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/tun"
-	"github.com/stackhost/stackhost/internal/drivertest"
-	"github.com/stackhost/stackhost/internal/testenv"
+	"github.com/stackhost/stackhost/internal/test/drivertest"
+	"github.com/stackhost/stackhost/internal/test/testenv"
 )
 
 func inNamespace(t *testing.T) bool {

@@ -19,7 +19,7 @@ import (
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/tun"
-	"github.com/stackhost/stackhost/internal/drivertest"
+	"github.com/stackhost/stackhost/internal/test/drivertest"
 )
 
 const mss = 1000

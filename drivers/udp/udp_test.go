@@ -8,7 +8,7 @@ import (
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/udp"
-	"github.com/stackhost/stackhost/internal/drivertest"
+	"github.com/stackhost/stackhost/internal/test/drivertest"
 )
 
 func socket(t *testing.T, address string) net.PacketConn {

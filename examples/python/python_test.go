@@ -16,7 +16,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/internal/testenv"
+	"github.com/stackhost/stackhost/internal/test/testenv"
 	"github.com/stackhost/stackhost/lab"
 	"github.com/stackhost/stackhost/plugins"
 	"github.com/stackhost/stackhost/plugins/external"

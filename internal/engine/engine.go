@@ -150,14 +150,7 @@ func (e *Engine) SetTCP(config core.Config) error {
 
 // Deadline returns when Tick is next due, or zero.
 func (e *Engine) Deadline() core.Time {
-	return earlier(earlier(e.timers.deadline(), e.ip.Deadline()), e.quietUntil)
-}
-
-func earlier(a, b core.Time) core.Time {
-	if a == 0 || b != 0 && b < a {
-		return b
-	}
-	return a
+	return core.Earlier(core.Earlier(e.timers.deadline(), e.ip.Deadline()), e.quietUntil)
 }
 
 // Tick runs the timers that are due.

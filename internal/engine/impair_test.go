@@ -8,7 +8,7 @@ import (
 
 	"github.com/stackhost/stackhost/core/segment"
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/offload"
+	"github.com/stackhost/stackhost/internal/link/offload"
 )
 
 // badWire is one direction of the simulation's network.

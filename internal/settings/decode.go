@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/stackhost/stackhost/internal/schema"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 )
 
 // spend bounds the work of a small file whose many sections each inherit a

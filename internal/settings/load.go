@@ -1,5 +1,5 @@
 // Package settings reads a YAML or HCL file, the environment and the command
-// line into any struct that has the tags of package internal/schema.
+// line into any struct that has the tags of package internal/settings/schema.
 //
 // The file becomes a tree of nodes that know their lines. Overrides replace
 // parts of that tree, one walk beside the schema turns it into plain data and
@@ -21,7 +21,7 @@ import (
 
 	"github.com/spf13/viper"
 
-	"github.com/stackhost/stackhost/internal/schema"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 	"github.com/stackhost/stackhost/plugins"
 )
 

@@ -14,8 +14,8 @@ import (
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
 
-	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/plugins/external"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 // announcer offers one plugin of each of its kinds, which the SDK would have checked.

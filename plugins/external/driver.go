@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/packetsock"
-	"github.com/stackhost/stackhost/internal/pluginv1"
+	"github.com/stackhost/stackhost/plugins/internal/packetsock"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 // errDriverAbort is for Options.Abort: the resets would have to cross the very link

@@ -21,8 +21,8 @@ import (
 	"github.com/hashicorp/go-plugin/runner"
 	"google.golang.org/grpc"
 
-	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/plugins/external/internal/child"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 // launcher is go-plugin's runner for one life. The library trusts what a plugin

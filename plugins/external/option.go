@@ -13,7 +13,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
-	"github.com/stackhost/stackhost/internal/pluginv1"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 const (

@@ -2,8 +2,8 @@ package external
 
 import (
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/internal/pluginv1"
-	"github.com/stackhost/stackhost/internal/pluginwire"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
+	"github.com/stackhost/stackhost/plugins/internal/pluginwire"
 )
 
 // lockstepHandler stands in for a plugin's handler in virtual time, where each

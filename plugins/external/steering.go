@@ -3,8 +3,8 @@ package external
 import (
 	"context"
 
-	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/plugins/external/internal/steering"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 func newRTOProxy(in *instance) (any, error) { return in.process.hub().RTO(in.steered()) }

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stackhost/stackhost/internal/testenv"
+	"github.com/stackhost/stackhost/internal/test/testenv"
 	"github.com/stackhost/stackhost/plugins"
 	"github.com/stackhost/stackhost/plugins/plugintest"
 

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/drivertest"
+	"github.com/stackhost/stackhost/internal/test/drivertest"
 )
 
 // patience is how long a check of a driver may take before it counts as hung.

@@ -10,8 +10,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/internal/pluginv1"
-	"github.com/stackhost/stackhost/internal/pluginwire"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
+	"github.com/stackhost/stackhost/plugins/internal/pluginwire"
 )
 
 // Observer may be implemented by a [core.Congestion] to make it faster in the lab,

@@ -8,8 +8,8 @@ import (
 	"net"
 
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/packetsock"
-	"github.com/stackhost/stackhost/internal/pluginv1"
+	"github.com/stackhost/stackhost/plugins/internal/packetsock"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 // driverServer moves packets between an author's driver and the host's socket.

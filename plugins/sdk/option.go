@@ -8,8 +8,8 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
-	"github.com/stackhost/stackhost/internal/pluginv1"
-	"github.com/stackhost/stackhost/internal/pluginwire"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
+	"github.com/stackhost/stackhost/plugins/internal/pluginwire"
 )
 
 // optionServer is the Option service.

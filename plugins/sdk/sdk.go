@@ -16,8 +16,8 @@ import (
 	goplugin "github.com/hashicorp/go-plugin"
 	"google.golang.org/grpc"
 
-	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/plugins"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 // Plugin is a registered plugin that an executable offers.

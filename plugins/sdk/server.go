@@ -16,8 +16,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/plugins"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 // server is the Plugin service, and holds the instances that the kinds' services use.

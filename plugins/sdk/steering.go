@@ -8,8 +8,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/internal/pluginv1"
-	"github.com/stackhost/stackhost/internal/pluginwire"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
+	"github.com/stackhost/stackhost/plugins/internal/pluginwire"
 )
 
 // steeringServer serves the kinds congestion and rto.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/stackhost/stackhost/internal/tundev"
+	"github.com/stackhost/stackhost/internal/link/tundev"
 )
 
 // keeper is the process inside.

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/internal/tundev"
+	"github.com/stackhost/stackhost/internal/link/tundev"
 )
 
 // Sandbox is the owner's handle on a namespace. Its calls take turns, but Close

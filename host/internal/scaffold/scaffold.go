@@ -17,7 +17,7 @@ import (
 	"strings"
 	"text/template"
 
-	"github.com/stackhost/stackhost/internal/schema"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 	"github.com/stackhost/stackhost/plugins"
 )
 

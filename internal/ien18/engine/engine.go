@@ -250,7 +250,7 @@ func (e *Engine) Flush(now core.Time, send func([]byte)) (deadline core.Time) {
 			c.output(now, emit)
 		}
 		if !c.done {
-			deadline = earlier(deadline, c.deadline())
+			deadline = core.Earlier(deadline, c.deadline())
 		}
 	}
 	e.conns = slices.DeleteFunc(e.conns, (*Conn).Done)

@@ -12,7 +12,7 @@ import (
 	"github.com/stackhost/stackhost/internal/ien18/engine"
 	"github.com/stackhost/stackhost/internal/ien18/packet"
 	"github.com/stackhost/stackhost/internal/ien18/sim"
-	"github.com/stackhost/stackhost/internal/netem"
+	"github.com/stackhost/stackhost/internal/link/netem"
 	"github.com/stackhost/stackhost/plugins/rto/rfc6298"
 )
 

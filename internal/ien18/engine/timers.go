@@ -28,7 +28,7 @@ type timers struct {
 }
 
 func (t *timers) deadline() core.Time {
-	return earlier(earlier(t.retransmitAt, t.nudgeAt), earlier(t.probeAt, t.endAt))
+	return core.Earlier(core.Earlier(t.retransmitAt, t.nudgeAt), core.Earlier(t.probeAt, t.endAt))
 }
 
 // heard notes that the peer is alive. Bare ACKs do not prolong a finished close.
@@ -74,7 +74,7 @@ func (c *Conn) expire(now core.Time) {
 
 func (c *Conn) setTimers(now core.Time) {
 	s, timeout := &c.snd, c.engine.config.Timeout
-	set := func(at *core.Time, wait time.Duration) { *at = earlier(*at, now+wait) }
+	set := func(at *core.Time, wait time.Duration) { *at = core.Earlier(*at, now+wait) }
 	if len(s.flight) > 0 {
 		wait := min(c.rto, timeout/8) // so that backoff leaves several tries
 		if c.closed() {
@@ -105,9 +105,3 @@ func (c *Conn) setTimers(now core.Time) {
 }
 
 // earlier returns the first of two deadlines, of which zero is none.
-func earlier(a, b core.Time) core.Time {
-	if a == 0 || b == 0 {
-		return max(a, b)
-	}
-	return min(a, b)
-}

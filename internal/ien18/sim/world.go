@@ -8,7 +8,7 @@ import (
 
 	"github.com/stackhost/stackhost/internal/ien18/engine"
 	"github.com/stackhost/stackhost/internal/ien18/packet"
-	"github.com/stackhost/stackhost/internal/netem"
+	"github.com/stackhost/stackhost/internal/link/netem"
 )
 
 const port = 18

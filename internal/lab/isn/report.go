@@ -9,8 +9,8 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/stackhost/stackhost/internal/plot"
-	"github.com/stackhost/stackhost/internal/unit"
+	"github.com/stackhost/stackhost/internal/lab/plot"
+	"github.com/stackhost/stackhost/internal/settings/unit"
 )
 
 // WriteTable writes a line for each generator, and what the columns mean.

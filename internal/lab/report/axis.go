@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/stackhost/stackhost/internal/plot"
-	"github.com/stackhost/stackhost/internal/unit"
+	"github.com/stackhost/stackhost/internal/lab/plot"
+	"github.com/stackhost/stackhost/internal/settings/unit"
 	"github.com/stackhost/stackhost/lab"
 )
 

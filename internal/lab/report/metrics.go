@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/stackhost/stackhost/internal/plot"
+	"github.com/stackhost/stackhost/internal/lab/plot"
 	"github.com/stackhost/stackhost/lab"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/stackhost/stackhost/internal/plot"
+	"github.com/stackhost/stackhost/internal/lab/plot"
 	"github.com/stackhost/stackhost/lab"
 )
 

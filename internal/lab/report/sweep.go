@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/stackhost/stackhost/internal/plot"
+	"github.com/stackhost/stackhost/internal/lab/plot"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/stackhost/stackhost/internal/plot"
+	"github.com/stackhost/stackhost/internal/lab/plot"
 	"github.com/stackhost/stackhost/lab"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/internal/plot"
+	"github.com/stackhost/stackhost/internal/lab/plot"
 	"github.com/stackhost/stackhost/lab"
 )
 

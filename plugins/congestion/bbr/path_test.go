@@ -16,7 +16,7 @@ const (
 )
 
 // path is a sender behind one bottleneck, small enough to stop at any step of the
-// state machine. Package internal/published tries BBR on the real stack.
+// state machine. Package internal/test/published tries BBR on the real stack.
 type path struct {
 	*controller
 	core.Control

@@ -9,7 +9,7 @@ import (
 	"github.com/stackhost/stackhost/core/segment"
 )
 
-// internal/interop checks the digest itself, against the kernel's.
+// internal/test/interop checks the digest itself, against the kernel's.
 
 func handlerFor(t *testing.T, s Settings, local, remote string) *handler {
 	t.Helper()

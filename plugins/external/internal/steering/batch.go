@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/internal/pluginv1"
-	"github.com/stackhost/stackhost/internal/pluginwire"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
+	"github.com/stackhost/stackhost/plugins/internal/pluginwire"
 )
 
 const (

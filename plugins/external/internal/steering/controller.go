@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/internal/pluginv1"
 	"github.com/stackhost/stackhost/plugins/congestion/newreno"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 const (

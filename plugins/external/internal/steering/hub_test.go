@@ -10,7 +10,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/internal/pluginv1"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 // script plays the process, and the core for one connection, in virtual time.

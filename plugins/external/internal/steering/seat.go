@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/internal/pluginv1"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 // The lengths at which a seat's queue is merged gently, is merged as far as it can

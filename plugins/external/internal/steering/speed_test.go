@@ -10,7 +10,7 @@ import (
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/pipe"
-	"github.com/stackhost/stackhost/internal/netem"
+	"github.com/stackhost/stackhost/internal/link/netem"
 	"github.com/stackhost/stackhost/plugins/external"
 	"github.com/stackhost/stackhost/stack"
 )

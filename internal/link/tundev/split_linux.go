@@ -1,0 +1,54 @@
+package tundev
+
+import (
+	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/link/offload"
+)
+
+// splitter reads for a packet socket whose user wants no offloads. The interface
+// is not ours to change, so trains and unfinished checksums arrive all the same.
+type splitter struct {
+	train  [1]drivers.Packet
+	cutter offload.Cutter
+	bytes  []byte
+	frames [][]byte // in bytes
+	next   int      // in frames
+}
+
+func newSplitter() *splitter {
+	s := &splitter{cutter: offload.Cutter{LinkHeader: ethernetLen}}
+	s.train[0].Data = make([]byte, drivers.Info{Framing: drivers.FramingEthernet, SegmentOffload: true}.MaxPacket())
+	return s
+}
+
+func (s *splitter) read(d *Device, batch []drivers.Packet) (n int, err error) {
+	for n < len(batch) && (n == 0 || s.next < len(s.frames)) {
+		if s.next == len(s.frames) || d.closed.Load() {
+			if err := s.refill(d); err != nil {
+				return 0, err
+			}
+			continue
+		}
+		frame := s.frames[s.next]
+		if s.next++; len(frame) <= cap(batch[n].Data) {
+			batch[n] = drivers.Packet{Data: append(batch[n].Data[:0], frame...)}
+			n++
+		}
+	}
+	return n, nil
+}
+
+func (s *splitter) refill(d *Device) error {
+	s.bytes, s.frames, s.next = s.bytes[:0], s.frames[:0], 0
+	if _, err := d.read(s.train[:]); err != nil {
+		return err
+	}
+	// What no header could describe is not fit to be cut either.
+	if p := &s.train[0]; new(header).encode(p, ethernetLen) {
+		for frame := range s.cutter.Packets(p) {
+			s.bytes = append(s.bytes, frame...)
+			s.frames = append(s.frames, s.bytes[len(s.bytes)-len(frame):])
+		}
+	}
+	return nil
+}

@@ -1,0 +1,108 @@
+package ethernet
+
+import (
+	"bytes"
+	"net"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/drivers/packet"
+	"github.com/stackhost/stackhost/internal/test/drivertest"
+	"github.com/stackhost/stackhost/internal/test/testenv"
+)
+
+func join(t *testing.T, s packet.Settings) drivers.Driver {
+	t.Helper()
+	d, err := packet.Open(s)
+	check(t, err)
+	drivertest.Own(t, d)
+	return d
+}
+
+func TestPacketLeavesTheInterfaceAsFound(t *testing.T) {
+	if !testenv.InNamespace(t) {
+		return
+	}
+	ip(t, "link add near type veth peer name far", "link set near up", "link set near down")
+	before := ip(t, "link show near", "maddress show near")
+	first := join(t, packet.Settings{Interface: "near"})
+	if during := ip(t, "link show near"); !strings.Contains(during, ",UP") {
+		t.Errorf("not brought up: %s", during)
+	}
+	check(t, first.Close())
+	if after := ip(t, "link show near", "maddress show near"); after != before {
+		t.Errorf("before:\n%safter:\n%s", before, after)
+	}
+	if a, b := first.Info().MAC, join(t, packet.Settings{Interface: "near"}).Info().MAC; a != b || a[0]&3 != 2 {
+		t.Errorf("the default addresses are %x and %x", a, b)
+	}
+	for name, want := range map[string]string{"": "required", "lo": "not Ethernet", "absent": "ip link"} {
+		if _, err := packet.Open(packet.Settings{Interface: name}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("interface %q: %v, want %q", name, err, want)
+		}
+	}
+}
+
+func TestPacketHearsOnlyItsOwnStation(t *testing.T) {
+	if !testenv.InNamespace(t) {
+		return
+	}
+	near := prepare(t, "packet", true)("02:00:00:00:00:02")
+	drivertest.Own(t, near)
+	beside, far := join(t, packet.Settings{Interface: "near"}), join(t, packet.Settings{Interface: "far"})
+	frame := func(to, text string, tag ...byte) drivers.Packet {
+		mac, err := net.ParseMAC(to)
+		check(t, err)
+		return drivers.Packet{Data: slices.Concat(mac, []byte{2, 0, 0, 0, 0, 9}, tag, []byte("\x88\xb5probe "+text))}
+	}
+	const us, all = "02:00:00:00:00:02", "ff:ff:ff:ff:ff:ff"
+	drivertest.Write(t, near, frame(all, "our own"))
+	drivertest.Write(t, beside, frame(all, "outgoing"))
+	drivertest.Write(t, far, frame("02:00:00:00:00:03", "another's"), frame(us, "on a VLAN", 0x81, 0, 0, 5),
+		frame(all, "to all"), frame(us, "to us"))
+	var heard []string
+	for batch := drivertest.Batch(near, 1); len(heard) < 2; {
+		_, err := near.Read(batch)
+		check(t, err)
+		if _, text, ok := bytes.Cut(batch[0].Data, []byte("probe ")); ok {
+			heard = append(heard, string(text))
+		}
+	}
+	if !slices.Equal(heard, []string{"to all", "to us"}) {
+		t.Errorf("heard %q", heard)
+	}
+}
+
+// The kernel trusts unfinished checksums. A stack without offload has them
+// finished, and verifies them.
+func TestOffloadedFramesComeOutRight(t *testing.T) {
+	if !testenv.InNamespace(t) {
+		return
+	}
+	a := start(t, prepare(t, "packet", true)(""), 2)
+	b := start(t, join(t, packet.Settings{Interface: "far", NoOffload: true}), 3)
+	echo(t, a, "10.77.0.3", "fd77::3")
+	ip(t, "link set near down", "link set near up")
+	echo(t, b, "10.77.0.2")
+	if n := b.Stats().Drops["bad_checksum"]; n != 0 {
+		t.Errorf("%d bad checksums", n)
+	}
+}
+
+func TestPacketEndsWithItsInterface(t *testing.T) {
+	if !testenv.InNamespace(t) {
+		return
+	}
+	d := prepare(t, "packet", true)("")
+	drivertest.Own(t, d)
+	ip(t, "link delete near")
+	var err error
+	for batch := drivertest.Batch(d, 1); err == nil; {
+		_, err = d.Read(batch)
+	}
+	if !strings.Contains(err.Error(), "near has been deleted") {
+		t.Errorf("Read: %v", err)
+	}
+}
