@@ -3,7 +3,7 @@ package host_test
 import (
 	"github.com/stackhost/stackhost/host"
 
-	_ "github.com/stackhost/stackhost/drivers/tun" // and your own plugins likewise
+	_ "github.com/stackhost/stackhost/plugins/all" // and your own plugins likewise
 )
 
 // This is the whole main function of a custom binary.

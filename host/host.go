@@ -1,7 +1,8 @@
 // Package host is the stackhost program: it turns a configuration file into a
 // running stack with services, and holds the commands.
 //
-// A binary with plugins of your own is their blank imports and a call of [Main].
+// A binary with plugins of your own is their blank imports, one of package
+// plugins/all for the built-in ones, and a call of [Main].
 package host
 
 import (
@@ -49,7 +50,8 @@ func rootCommand(stdout, stderr io.Writer) *cobra.Command {
 	root.SetVersionTemplate("stackhost {{.Version}}\n")
 	// A group runs only to complain, which is no usage to show.
 	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "if .Runnable", "if or (not .HasSubCommands) .HasExample", 1))
-	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SilenceErrors = true
+	root.SilenceUsage = true
 	root.Flags().Bool("version", false, "print the version") // cobra's own would take -v for ever
 	root.SetOut(stdout)
 	root.SetErr(stderr)
@@ -100,7 +102,8 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 // needSubcommand makes a missing or unknown one wrong usage. Left to itself,
 // cobra would answer with help and status 0.
 func needSubcommand(g *cobra.Command) {
-	g.Args, g.SuggestionsMinimumDistance = cobra.ArbitraryArgs, 2
+	g.Args = cobra.ArbitraryArgs
+	g.SuggestionsMinimumDistance = 2
 	g.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			return &exitError{statusUsage, strings.TrimSpace(cmd.UsageString())}

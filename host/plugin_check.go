@@ -16,9 +16,9 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/stackhost/stackhost/internal/settings/schema"
+	"github.com/stackhost/stackhost/internal/test/plugincheck"
 	"github.com/stackhost/stackhost/plugins"
 	"github.com/stackhost/stackhost/plugins/external"
-	"github.com/stackhost/stackhost/plugins/plugintest"
 )
 
 // pluginCheck is the command line of "plugin check".
@@ -65,7 +65,8 @@ func (c *pluginCheck) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if entries, err = choose(entries, args[1:]); err != nil {
+	entries, err = choose(entries, args[1:])
+	if err != nil {
 		return err
 	}
 	settings, err := settingsFor(entries, c.set)
@@ -78,7 +79,7 @@ func (c *pluginCheck) run(cmd *cobra.Command, args []string) error {
 	}
 	failures := 0
 	for i, e := range entries {
-		n, err := checkEntry(ctx, cmd.OutOrStdout(), options, e, plugintest.Options{Settings: settings[i], PrivateNetwork: private})
+		n, err := checkEntry(ctx, cmd.OutOrStdout(), options, e, plugincheck.Options{Settings: settings[i], PrivateNetwork: private})
 		if err != nil {
 			return err
 		}
@@ -105,7 +106,7 @@ func announced(o external.Options) ([]plugins.Entry, error) {
 
 // checkEntry prints a plugin's report and counts its failures. Each plugin gets
 // a new process, so that one's crash does not fail the next.
-func checkEntry(ctx context.Context, out io.Writer, start external.Options, e plugins.Entry, o plugintest.Options) (int, error) {
+func checkEntry(ctx context.Context, out io.Writer, start external.Options, e plugins.Entry, o plugincheck.Options) (int, error) {
 	process, err := external.Start(start)
 	if err != nil {
 		return 0, err
@@ -118,7 +119,7 @@ func checkEntry(ctx context.Context, out io.Writer, start external.Options, e pl
 	if err != nil {
 		return 0, err
 	}
-	report, err := plugintest.Check(ctx, e, o)
+	report, err := plugincheck.Check(ctx, e, o)
 	if ctx.Err() != nil {
 		return 0, errors.New("interrupted")
 	} else if err != nil {
@@ -142,7 +143,8 @@ func settingsFor(entries []plugins.Entry, pairs []string) ([]map[string]any, err
 		var keys []string
 		for i, e := range entries {
 			for _, s := range e.Settings {
-				if keys = append(keys, s.Key); s.Key != key {
+				keys = append(keys, s.Key)
+				if s.Key != key {
 					continue
 				}
 				var value any = text

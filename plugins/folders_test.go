@@ -19,9 +19,8 @@ func TestEveryFolderIsAlike(t *testing.T) {
 			t.Errorf("%s holds no plugin", kind)
 		}
 		for _, folder := range folders {
-			if name := filepath.Base(folder); name != "internal" {
-				t.Run(kind+"/"+name, func(t *testing.T) { checkFolder(t, folder, name) })
-			}
+			name := filepath.Base(folder)
+			t.Run(kind+"/"+name, func(t *testing.T) { checkFolder(t, folder, name) })
 		}
 	}
 }

@@ -74,7 +74,8 @@ func TestBuiltInsFailOnlyWhatTheirWarningsAdmit(t *testing.T) {
 			o := plugintest.Options{Settings: settings[e.Name], PrivateNetwork: e.Name == "tun" || e.Name == "tap"}
 			if o.PrivateNetwork {
 				_, err := os.Stat("/dev/net/tun")
-				if testenv.Need(t, err == nil, "/dev/net/tun"); !testenv.InNamespace(t) {
+				testenv.Need(t, err == nil, "/dev/net/tun")
+				if !testenv.InNamespace(t) {
 					return
 				}
 			}
@@ -94,7 +95,7 @@ func TestBuiltInsFailOnlyWhatTheirWarningsAdmit(t *testing.T) {
 }
 
 func TestEveryBuiltInIsLinkedHere(t *testing.T) {
-	program, err := os.ReadFile("../../cmd/stackhost/main.go")
+	program, err := os.ReadFile("../all/all.go")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,5 +1,6 @@
 // Package drivertest holds the contract test that every driver must pass, and
-// builds packets for drivers' own tests.
+// builds packets for drivers' own tests. "stackhost plugin check" runs it too, so it
+// does not import package testing.
 package drivertest
 
 import (
@@ -9,7 +10,6 @@ import (
 	"net"
 	"slices"
 	"sync"
-	"testing"
 
 	"github.com/gopacket/gopacket/layers"
 
@@ -23,6 +23,18 @@ type T interface {
 	Helper()
 	Errorf(format string, args ...any)
 	Fatalf(format string, args ...any)
+}
+
+// Owner is a T that can tidy up when it ends.
+type Owner interface {
+	T
+	Cleanup(func())
+}
+
+// Parent is an Owner with subtests, as *testing.T is.
+type Parent[P any] interface {
+	Owner
+	Run(name string, test func(P)) bool
 }
 
 // Check is one promise of [drivers.Driver]. Run needs a new link. With Traffic,
@@ -45,9 +57,9 @@ var Checks = []Check{
 }
 
 // Run does each of Checks on a link that open returns.
-func Run(t *testing.T, open func(*testing.T) drivers.Driver) {
+func Run[P Parent[P]](t P, open func(P) drivers.Driver) {
 	for _, check := range Checks {
-		t.Run(check.Name, func(t *testing.T) {
+		t.Run(check.Name, func(t P) {
 			d := open(t)
 			Own(t, d)
 			check.Run(t, Unframed(d))
@@ -144,7 +156,8 @@ func stopsAtABadPacket(t T, d drivers.Driver) {
 }
 
 func closeEndsAllCalls(t T, d drivers.Driver) {
-	in, out := Batch(d, 4), []drivers.Packet{Datagram(t, random(5))}
+	in := Batch(d, 4)
+	out := []drivers.Packet{Datagram(t, random(5))}
 	var started, ended sync.WaitGroup
 	for name, call := range map[string]func() error{
 		"Read":         func() error { _, err := d.Read(in); return err },

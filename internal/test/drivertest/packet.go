@@ -2,7 +2,6 @@ package drivertest
 
 import (
 	"net/netip"
-	"testing"
 	"time"
 
 	"github.com/gopacket/gopacket"
@@ -75,7 +74,7 @@ func Batch(d drivers.Driver, n int) []drivers.Packet {
 
 // Own closes d when the test ends, or sooner if it hangs, so that a packet that
 // never comes is an error from Read.
-func Own(t testing.TB, d drivers.Driver) {
+func Own(t Owner, d drivers.Driver) {
 	watchdog := time.AfterFunc(30*time.Second, func() { d.Close() })
 	t.Cleanup(func() {
 		watchdog.Stop()

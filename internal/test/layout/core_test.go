@@ -46,7 +46,8 @@ func impurities(file *ast.File, pluginNames []string) map[token.Pos]string {
 		if spec.Name != nil {
 			name = spec.Name.Name
 		}
-		if imported[name] = pkg; !matches(pure, pkg) || name == "." {
+		imported[name] = pkg
+		if !matches(pure, pkg) || name == "." {
 			found[spec.Pos()] = "imports " + pkg
 		}
 	}

@@ -24,7 +24,7 @@ const (
 const (
 	anything     = "*/..."
 	builtIn      = "plugins/congestion/... plugins/isn/... plugins/rto/... plugins/options/..."
-	belowPlugins = "core/... drivers plugins "
+	belowPlugins = "core/... drivers plugins plugins/kit/* "
 	belowStack   = belowPlugins + builtIn + " drivers/... ip/... "
 )
 
@@ -34,9 +34,11 @@ var rules = []struct{ folders, imports string }{
 	{"core/segment/...", ""},
 	{"core/...", "core/segment"},
 	{"plugins plugins/internal/...", "core/... drivers plugins/internal/... internal/..."},
-	{builtIn, "core/... plugins plugins/*/internal/..."},
-	{"plugins/external/...", belowPlugins + builtIn + " plugins/external/... internal/..."},
-	{"plugins/sdk/...", belowPlugins + builtIn + " plugins/external/... plugins/sdk/... internal/..."},
+	{"plugins/kit/*", "core/..."},
+	{builtIn, "core/... plugins plugins/kit/*"},
+	{"plugins/all", "drivers/* " + builtIn},
+	{"plugins/external/...", belowPlugins + builtIn + " plugins/external/... plugins/internal/... internal/..."},
+	{"plugins/sdk/...", belowPlugins + builtIn + " plugins/external/... plugins/internal/... internal/..."},
 	{"plugins/plugintest/...", belowPlugins + "plugins/... lab/... internal/..."},
 	{"drivers", ""},
 	{"drivers/*/...", "drivers plugins core/segment drivers/internal/... internal/..."},
@@ -47,8 +49,9 @@ var rules = []struct{ folders, imports string }{
 	{"config/...", belowPlugins + "drivers/impair config/... internal/..."},
 	{"host/...", anything},
 	{"lab/... internal/lab/...", belowStack + "plugins/... stack/... config/... lab/... internal/..."},
+	{"internal/ien18/study", belowPlugins + "internal/..."},
 	{"ien18/... internal/ien18/...", "core/... drivers internal/..."},
-	{"cmd/stackhost", "host drivers/* " + builtIn},
+	{"cmd/stackhost", "host plugins/all"},
 	{"bench/... docs/... examples/... internal/... tools/...", anything},
 }
 
@@ -166,7 +169,8 @@ func TestEmbeddersLinkNoGRPCViperOrHCL(t *testing.T) {
 	}
 	for _, system := range []string{"linux", "darwin", "windows"} {
 		list := exec.Command("go", args...)
-		list.Env, list.Stderr = append(os.Environ(), "GOOS="+system, "GOARCH=amd64"), t.Output()
+		list.Env = append(os.Environ(), "GOOS="+system, "GOARCH=amd64")
+		list.Stderr = t.Output()
 		linked, err := list.Output()
 		if err != nil {
 			t.Fatal(err)

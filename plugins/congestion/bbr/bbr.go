@@ -13,7 +13,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
-	"github.com/stackhost/stackhost/plugins/congestion/internal/reno"
+	"github.com/stackhost/stackhost/plugins/kit/reno"
 )
 
 const name = "bbr"
@@ -134,7 +134,8 @@ func (b *controller) OnAck(c *core.Control, a *core.Ack) {
 }
 
 func (b *controller) OnEvent(c *core.Control, e *core.Event) {
-	b.mss, b.initialWindow = float64(e.MSS), float64(e.InitialWindow)
+	b.mss = float64(e.MSS)
+	b.initialWindow = float64(e.InitialWindow)
 	switch e.Kind {
 	case core.EventStart:
 		b.start(c, e)
@@ -176,7 +177,8 @@ func (b *controller) start(c *core.Control, e *core.Event) {
 	b.round.end, b.losses.end = e.TotalDelivered, e.TotalDelivered
 	c.Threshold = core.MaxWindow
 
-	if rtt = e.SmoothedRTT; rtt == 0 {
+	rtt = e.SmoothedRTT
+	if rtt == 0 {
 		rtt = time.Millisecond
 	}
 	// A flight that is already under way keeps its pace until there is a sample.
@@ -186,7 +188,8 @@ func (b *controller) start(c *core.Control, e *core.Event) {
 // resume starts again after a pause at just the measured rate, which refills the
 // path without a queue. The window stays, as pacing prevents a burst.
 func (b *controller) resume(c *core.Control, f *core.Flow) {
-	b.resuming, b.bunching.since = true, f.Now
+	b.resuming = true
+	b.bunching.since = f.Now
 	if b.state.cycling() {
 		b.pace(c, 1)
 	} else if b.state == probeRTT {

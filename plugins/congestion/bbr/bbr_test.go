@@ -124,7 +124,9 @@ func TestTakesOverALiveConnection(t *testing.T) {
 	for p.Window = 6 * pathBDP; p.InFlight < p.Window; {
 		p.send()
 	}
-	p.nextSend, p.SmoothedRTT, p.PacingRate = p.Now, 6*pathRTT, 0
+	p.nextSend = p.Now
+	p.SmoothedRTT = 6 * pathRTT
+	p.PacingRate = 0
 	p.controller = (&algorithm{*p.settings}).NewController(core.ConnInfo{}).(*controller)
 	p.event(core.Event{Kind: core.EventStart})
 	within(t, "pacing rate", p.PacingRate, 0.9*pathRate, 1.1*pathRate)

@@ -34,23 +34,31 @@ type cycle struct {
 }
 
 func (b *controller) enterDown(f *core.Flow) {
-	y, dice := &b.cycle, b.random.Uint64()
+	y := &b.cycle
+	dice := b.random.Uint64()
 	y.rounds = int(dice & 1)
 	y.probeAt = f.Now + leastProbeWait + time.Duration(dice>>1%uint64(time.Second))
-	b.state, y.ending = down, true
+	b.state = down
+	y.ending = true
 	b.losses = lossRound{round: b.losses.round}
 	b.round.restart(f)
 }
 
 func (b *controller) enterRefill(f *core.Flow) {
 	y := &b.cycle
-	y.credit, y.doublings, y.cautious, y.ending = 0, 0, false, false
-	b.state, b.shortTerm = refill, noBounds
+	y.credit = 0
+	y.doublings = 0
+	y.cautious = false
+	y.ending = false
+	b.state = refill
+	b.shortTerm = noBounds
 	b.round.restart(f)
 }
 
 func (b *controller) enterUp(c *core.Control, s *sample) {
-	b.state, b.cycle.listening, b.plateau = up, true, plateau{rate: s.Rate.Rate}
+	b.state = up
+	b.cycle.listening = true
+	b.plateau = plateau{rate: s.Rate.Rate}
 	b.round.restart(&s.Flow)
 	b.steepen(c)
 }
@@ -89,7 +97,8 @@ func (b *controller) concludeProbe(s *sample) bool {
 	if !y.ending || !s.roundStart {
 		return false
 	}
-	y.ending, y.listening = false, false
+	y.ending = false
+	y.listening = false
 	if !b.state.cycling() {
 		return false
 	}

@@ -29,7 +29,8 @@ func (r *lossRound) measure(a *core.Ack) bool {
 
 // carryOver makes a the first sample of the next round.
 func (r *lossRound) carryOver(a *core.Ack) {
-	r.latest, r.runs = bounds{a.Rate.Rate, float64(a.Rate.Delivered)}, 0
+	r.latest = bounds{a.Rate.Rate, float64(a.Rate.Delivered)}
+	r.runs = 0
 }
 
 // adaptShortTerm reports whether s ends a round with loss. Unless a probe invited
@@ -42,7 +43,9 @@ func (b *controller) adaptShortTerm(c *core.Control, s *sample) bool {
 	if b.state.probing() {
 		return true
 	}
-	t, latest, beta := &b.shortTerm, b.losses.latest, b.settings.Beta
+	t := &b.shortTerm
+	latest := b.losses.latest
+	beta := b.settings.Beta
 	if t.rate == unbounded {
 		t.rate = b.maxBW.value()
 	}
@@ -67,16 +70,19 @@ func (b *controller) tooLossy(lost int, d core.Departure) bool {
 func (b *controller) lose(c *core.Control, e *core.Event) {
 	b.beginEpisode(c)
 	if !b.losses.lost {
-		b.losses.lost, b.losses.end = true, e.TotalDelivered
+		b.losses.lost = true
+		b.losses.end = e.TotalDelivered
 	}
 	lost := int(min(e.TotalLost-e.Sent.TotalLost, core.MaxWindow))
 	if !b.cycle.listening || !b.tooLossy(lost, e.Sent) {
 		return
 	}
-	b.cycle.overshot, b.cycle.listening = true, false
+	b.cycle.overshot = true
+	b.cycle.listening = false
 	if !e.Sent.AppLimited && !b.slowdown.covers(e.Sent) {
 		// With offload e covers many segments, and the first of them were tolerable.
-		limit, size := b.settings.LossThreshold, float64(e.Bytes)
+		limit := b.settings.LossThreshold
+		size := float64(e.Bytes)
 		before := float64(e.Sent.InFlight) - size
 		tolerable := (limit*before - (float64(lost) - size)) / (1 - limit)
 		b.longTerm = max(before+min(max(tolerable, 0), size), b.settings.Beta*b.targetFlight(c))
@@ -104,7 +110,8 @@ func (b *controller) heedMark(c *core.Control, e *core.Event) {
 	if bdp := b.bdp(); flight > bdp*9/8 {
 		kept = max(kept, bdp)
 	}
-	b.shortTerm.flight, b.cycle.cautious = min(b.shortTerm.flight, kept), false
+	b.shortTerm.flight = min(b.shortTerm.flight, kept)
+	b.cycle.cautious = false
 	b.boundWindow(c)
 }
 
@@ -143,12 +150,15 @@ func (b *controller) endEpisode(c *core.Control) {
 
 func (b *controller) undo(c *core.Control, f *core.Flow) {
 	p := &b.episode
-	b.losses.lost, b.plateau = false, plateau{}
+	b.losses.lost = false
+	b.plateau = plateau{}
 	b.shortTerm = bounds{max(b.shortTerm.rate, p.shortTerm.rate), max(b.shortTerm.flight, p.shortTerm.flight)}
-	b.longTerm, b.cycle.overshot = max(b.longTerm, p.longTerm), b.cycle.overshot && p.overshot
+	b.longTerm = max(b.longTerm, p.longTerm)
+	b.cycle.overshot = b.cycle.overshot && p.overshot
 	switch {
 	case p.interrupted == interruptedStartup:
-		b.pipeFilled, c.Threshold = false, core.MaxWindow
+		b.pipeFilled = false
+		c.Threshold = core.MaxWindow
 		if b.state != probeRTT {
 			b.state = startup
 		}

@@ -8,12 +8,16 @@ import (
 )
 
 func TestHeavyLossEndsStartup(t *testing.T) {
-	p := newPath(t, 1, func(p *path) { p.offered, p.lossEvery = pathRate*0.8, 8 })
+	p := newPath(t, 1, func(p *path) {
+		p.offered = pathRate * 0.8
+		p.lossEvery = 8
+	})
 	p.reach(cruise)
 	within(t, "long-term bound", p.longTerm, 0.4*pathBDP, pathBDP)
 
 	p.event(core.Event{Kind: core.EventUndo})
-	if p.wantState(startup); p.longTerm != unbounded {
+	p.wantState(startup)
+	if p.longTerm != unbounded {
 		t.Errorf("the bound is still %v after an undo", p.longTerm)
 	}
 }
@@ -25,7 +29,10 @@ func TestLightLossDoesNotEndStartup(t *testing.T) {
 }
 
 func TestWithoutSACKOneLossEndsStartup(t *testing.T) {
-	p := newPath(t, 1, func(p *path) { p.offered, p.lossEvery = pathRate/2, 500 })
+	p := newPath(t, 1, func(p *path) {
+		p.offered = pathRate / 2
+		p.lossEvery = 500
+	})
 	p.OnAck(&p.Control, &core.Ack{Flow: p.Flow, SACKed: mss, Delivered: mss})
 	p.leave(down)
 	within(t, "bytes lost", int(p.TotalLost), mss, mss)
@@ -62,7 +69,8 @@ func TestBoundLiesWithinALostBurst(t *testing.T) {
 
 	p.event(core.Event{Kind: core.EventRecovery})
 	p.event(core.Event{Kind: core.EventUndo})
-	if p.wantState(refill); p.longTerm != unbounded {
+	p.wantState(refill)
+	if p.longTerm != unbounded {
 		t.Errorf("the bound is still %v after an undo", p.longTerm)
 	}
 }
@@ -70,14 +78,16 @@ func TestBoundLiesWithinALostBurst(t *testing.T) {
 func TestLossWhileCruisingLowersTheRateUntilTheNextProbe(t *testing.T) {
 	p := newPath(t, 1)
 	p.reach(cruise)
-	p.rate, p.queue = pathRate/10, 5*mss
+	p.rate = pathRate / 10
+	p.queue = 5 * mss
 	for p.shortTerm.rate == unbounded {
 		p.step()
 	}
 	within(t, "bandwidth after a round", p.bandwidth(), 0.69*pathRate, pathRate)
 	p.run(10 * pathRTT)
 	within(t, "bandwidth", p.bandwidth(), 0.9*p.rate, 1.2*p.rate)
-	if p.reach(refill); p.shortTerm != noBounds {
+	p.reach(refill)
+	if p.shortTerm != noBounds {
 		t.Errorf("a probe starts with bounds %v", p.shortTerm)
 	}
 }
@@ -87,7 +97,8 @@ func TestTimeoutAndItsEnd(t *testing.T) {
 		p := newPath(t, 1)
 		p.reach(cruise)
 		window := p.Window
-		p.InFlight, p.Phase = 0, core.PhaseTimeout
+		p.InFlight = 0
+		p.Phase = core.PhaseTimeout
 		p.event(core.Event{Kind: core.EventTimeout})
 		p.event(core.Event{Kind: core.EventTimeout, Repeated: true})
 		within(t, "window in a timeout", p.Window, mss, mss)
@@ -114,7 +125,11 @@ func TestMarksAreCongestion(t *testing.T) {
 }
 
 func TestGaugesAreFinite(t *testing.T) {
-	p := newPath(t, 1, func(p *path) { p.SmoothedRTT, p.MinRTT, p.queue = 0, 0, 5*mss })
+	p := newPath(t, 1, func(p *path) {
+		p.SmoothedRTT = 0
+		p.MinRTT = 0
+		p.queue = 5 * mss
+	})
 	for range 100 {
 		for _, g := range p.Gauges() {
 			if g.Value < 0 || math.IsInf(g.Value, 0) || math.IsNaN(g.Value) {

@@ -37,7 +37,8 @@ func (f *bandwidthFilter) add(s *sample) {
 // age starts a cycle, unless that would leave no sample.
 func (f *bandwidthFilter) age() {
 	if f.current > 0 {
-		f.last, f.current = f.current, 0
+		f.last = f.current
+		f.current = 0
 	}
 }
 
@@ -86,7 +87,9 @@ func (u *bunching) add(s *sample, bandwidth, window float64, pipeFilled bool) {
 	}
 	expected := bandwidth * (s.Now - u.since).Seconds()
 	if u.delivered <= expected {
-		u.since, u.delivered, expected = s.Now, 0, 0
+		u.since = s.Now
+		u.delivered = 0
+		expected = 0
 	}
 	u.delivered += float64(s.Delivered)
 	u.peaks[u.slot] = max(u.peaks[u.slot], float32(min(u.delivered-expected, window)))

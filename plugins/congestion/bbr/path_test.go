@@ -53,7 +53,10 @@ func newPath(t *testing.T, seed uint64, prepare ...func(*path)) *path {
 	}
 	p := &path{t: t, rate: pathRate, rtt: pathRTT, queue: 8 * pathBDP}
 	p.controller = algorithm.NewController(core.ConnInfo{Seed: seed}).(*controller)
-	p.MSS, p.Window, p.SmoothedRTT, p.MinRTT = mss, 10*mss, pathRTT, pathRTT
+	p.MSS = mss
+	p.Window = 10 * mss
+	p.SmoothedRTT = pathRTT
+	p.MinRTT = pathRTT
 	for _, f := range prepare {
 		f(p)
 	}
@@ -63,7 +66,8 @@ func newPath(t *testing.T, seed uint64, prepare ...func(*path)) *path {
 
 func (p *path) event(e core.Event) {
 	p.Outstanding = p.InFlight
-	e.Flow, e.InitialWindow = p.Flow, 10*mss
+	e.Flow = p.Flow
+	e.InitialWindow = 10 * mss
 	p.OnEvent(&p.Control, &e)
 }
 
@@ -71,7 +75,8 @@ func (p *path) step() {
 	p.Now += tick
 	for len(p.flight) > 0 && p.flight[0].ackAt <= p.Now {
 		k := p.flight[0]
-		p.flight, p.InFlight = p.flight[1:], p.InFlight-mss
+		p.flight = p.flight[1:]
+		p.InFlight = p.InFlight - mss
 		if k.dropped {
 			p.drop(k.Departure)
 		} else {
@@ -86,10 +91,12 @@ func (p *path) step() {
 
 func (p *path) send() {
 	if p.InFlight == 0 {
-		p.deliveredAt, p.flightStart = p.Now, p.Now
+		p.deliveredAt = p.Now
+		p.flightStart = p.Now
 	}
 	p.event(core.Event{Kind: core.EventSent, Bytes: mss})
-	p.sent, p.InFlight = p.sent+1, p.InFlight+mss
+	p.sent = p.sent + 1
+	p.InFlight = p.InFlight + mss
 	k := packet{deliveredAt: p.deliveredAt, flightStart: p.flightStart, Departure: core.Departure{
 		At: p.Now, InFlight: p.InFlight, TotalDelivered: p.TotalDelivered, TotalLost: p.TotalLost, AppLimited: p.AppLimited,
 	}}
@@ -98,7 +105,8 @@ func (p *path) send() {
 	if !k.dropped {
 		p.linkFree += timeFor(p.rate)
 	}
-	if k.ackAt = p.linkFree + p.rtt; p.batch > 0 {
+	k.ackAt = p.linkFree + p.rtt
+	if p.batch > 0 {
 		k.ackAt += p.batch - k.ackAt%p.batch
 	}
 	p.flight = append(p.flight, k)
@@ -112,7 +120,8 @@ func (p *path) send() {
 func timeFor(rate float64) time.Duration { return time.Duration(mss / rate * float64(time.Second)) }
 
 func (p *path) drop(d core.Departure) {
-	p.TotalLost, p.unreported = p.TotalLost+mss, p.unreported+mss
+	p.TotalLost = p.TotalLost + mss
+	p.unreported = p.unreported + mss
 	p.event(core.Event{Kind: core.EventLost, Bytes: mss, Sent: d})
 	if p.Phase == core.PhaseOpen {
 		p.Phase = core.PhaseRecovery
@@ -123,7 +132,8 @@ func (p *path) drop(d core.Departure) {
 
 func (p *path) ack(k packet) {
 	p.TotalDelivered += mss
-	p.deliveredAt, p.flightStart = p.Now, k.At
+	p.deliveredAt = p.Now
+	p.flightStart = k.At
 	if p.Phase != core.PhaseOpen && k.TotalDelivered >= p.recoverAt {
 		p.Phase = core.PhaseOpen
 		p.event(core.Event{Kind: core.EventRecovered})
@@ -151,7 +161,8 @@ func (p *path) reach(s state) time.Duration {
 	p.t.Helper()
 	start := p.Now
 	for p.state != s {
-		if p.step(); p.Now-start > 20*time.Second {
+		p.step()
+		if p.Now-start > 20*time.Second {
 			p.t.Fatalf("never reached state %d: %v", s, p.Gauges())
 		}
 	}
@@ -161,7 +172,8 @@ func (p *path) reach(s state) time.Duration {
 // leave runs until the state changes, which must be to next, and returns how long that took.
 func (p *path) leave(next state) time.Duration {
 	p.t.Helper()
-	from, start := p.state, p.Now
+	from := p.state
+	start := p.Now
 	for p.state == from && p.Now-start < 20*time.Second {
 		p.step()
 	}

@@ -44,7 +44,8 @@ const (
 func (b *controller) advanceStartup(c *core.Control, s *sample, lossy bool) {
 	if b.state == startup && lossy && b.overflowed(s) {
 		b.episode.interrupted = interruptedStartup
-		b.pipeFilled, b.longTerm = true, max(b.bdp(), b.losses.latest.flight)
+		b.pipeFilled = true
+		b.longTerm = max(b.bdp(), b.losses.latest.flight)
 	}
 	if b.state == startup && b.pipeFilled {
 		b.enterDrain(c)
@@ -62,7 +63,8 @@ func (b *controller) overflowed(s *sample) bool {
 }
 
 func (b *controller) enterDrain(c *core.Control) {
-	b.state, b.cycle.rounds = drain, 0
+	b.state = drain
+	b.cycle.rounds = 0
 	// BBR has no use for a threshold, but an algorithm that takes over does.
 	c.Threshold = toWindow(b.padded(c, b.bdp()))
 }
@@ -87,7 +89,9 @@ func (b *controller) advanceProbeRTT(c *core.Control, s *sample) {
 	// A pause has emptied the queue as well as ProbeRTT would.
 	if stale := b.delay.add(s.Ack, b.settings.ProbeRTTInterval); stale && b.state != probeRTT && !b.resuming {
 		b.saveWindow(c)
-		b.state, b.cycle.ending, *w = probeRTT, true, slowdown{began: s.Now}
+		b.state = probeRTT
+		b.cycle.ending = true
+		*w = slowdown{began: s.Now}
 		b.round.restart(&s.Flow)
 	}
 	b.resuming = b.resuming && s.Delivered == 0
@@ -96,7 +100,8 @@ func (b *controller) advanceProbeRTT(c *core.Control, s *sample) {
 	}
 	w.recovered = s.TotalDelivered + int64(s.InFlight) + 1
 	if w.until != 0 {
-		if w.roundDone = w.roundDone || s.roundStart; w.roundDone {
+		w.roundDone = w.roundDone || s.roundStart
+		if w.roundDone {
 			b.finishProbeRTT(c, &s.Flow)
 		}
 	} else if float64(s.InFlight) <= b.probeRTTWindow() {
@@ -110,7 +115,9 @@ func (b *controller) finishProbeRTT(c *core.Control, f *core.Flow) {
 	if b.slowdown.until == 0 || f.Now <= b.slowdown.until {
 		return
 	}
-	b.delay.recent.at, b.shortTerm, b.state = f.Now, noBounds, startup
+	b.delay.recent.at = f.Now
+	b.shortTerm = noBounds
+	b.state = startup
 	b.restoreWindow(c)
 	if b.pipeFilled {
 		b.enterDown(f) // for its timers: there is no queue left to empty

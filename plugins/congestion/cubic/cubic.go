@@ -8,7 +8,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
-	"github.com/stackhost/stackhost/plugins/congestion/internal/reno"
+	"github.com/stackhost/stackhost/plugins/kit/reno"
 )
 
 const name = "cubic"
@@ -103,13 +103,15 @@ func (cu *controller) OnAck(c *core.Control, a *core.Ack) {
 
 // avoidCongestion grows the window as RFC 9438 §4.2 to §4.5 say.
 func (cu *controller) avoidCongestion(c *core.Control, a *core.Ack, delivered float64, elapsed time.Duration) {
-	window, mss := float64(c.Window)+cu.fraction, float64(a.MSS)
+	window := float64(c.Window) + cu.fraction
+	mss := float64(a.MSS)
 	steepness := cu.shared.C * mss
 	if cu.wEst == 0 {
 		// With no plateau ahead, the curve starts on one (§4.8, §4.10).
 		cu.wMax = max(cu.wMax, window)
 		cu.k = math.Cbrt((cu.wMax - window) / steepness)
-		cu.wEst, cu.t = window, 0
+		cu.wEst = window
+		cu.t = 0
 	} else {
 		cu.t += elapsed.Seconds()
 	}
@@ -169,7 +171,8 @@ func (cu *controller) OnEvent(c *core.Control, e *core.Event) {
 		}
 		c.Standard(e)
 	case core.EventIdle:
-		cu.clockAt, cu.hystart = e.Now, hystart{}
+		cu.clockAt = e.Now
+		cu.hystart = hystart{}
 		cu.endEpoch()
 		c.Standard(e)
 	case core.EventMSS:
@@ -183,8 +186,10 @@ func (cu *controller) OnEvent(c *core.Control, e *core.Event) {
 // the share of the window to keep. As in Linux that is taken from the window,
 // not the flight, which is safe because an unfilled window does not grow.
 func (cu *controller) reduce(c *core.Control, mss int) int {
-	window, beta := float64(c.Window), cu.shared.Beta
-	cu.undo, cu.hystart = cu.curve, hystart{}
+	window := float64(c.Window)
+	beta := cu.shared.Beta
+	cu.undo = cu.curve
+	cu.hystart = hystart{}
 	next := curve{wMax: window, prior: window}
 	switch {
 	case window >= cu.wMax:

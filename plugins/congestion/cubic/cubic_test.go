@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/plugins/congestion/internal/model"
+	"github.com/stackhost/stackhost/plugins/plugintest/model"
 )
 
 const rtt = 100 * time.Millisecond
@@ -61,13 +61,15 @@ func TestAverageWindowIsThePublishedOne(t *testing.T) {
 				got += average / 2
 			}
 			t.Logf("RTT %v, one loss in %d, C %v: %.1f segments, published %v", row.rtt, row.period, c, got, row.want[i])
-			low, high := 0.95, 1.05
+			low := 0.95
+			high := 1.05
 			// The tables give the larger of two averages, Reno's and the curve's
 			// (equation 6). A sender takes the larger window at each ACK, so
 			// where the two are close it must beat both.
 			curve := math.Pow(c*3.7/1.2, 0.25) * math.Pow(row.rtt.Seconds()*float64(row.period), 0.75)
 			if share := curve / row.want[i]; share > 0.85 && share < 0.95 {
-				low, high = 1, 1.1
+				low = 1
+				high = 1.1
 			}
 			if ratio := got / row.want[i]; ratio < low || ratio > high {
 				t.Errorf("%.3f times the published window, want %v to %v", ratio, low, high)
@@ -98,7 +100,8 @@ func TestFastConvergenceLowersThePlateau(t *testing.T) {
 }
 
 func TestTimeWithAnUnfilledWindowDoesNotCount(t *testing.T) {
-	steady, paused := sender(t, Settings{}, 1000), sender(t, Settings{}, 1000)
+	steady := sender(t, Settings{}, 1000)
+	paused := sender(t, Settings{}, 1000)
 	for _, s := range []*model.Sender{steady, paused} {
 		lose(s)
 		s.Rounds(10)
@@ -115,7 +118,8 @@ func TestTimeWithAnUnfilledWindowDoesNotCount(t *testing.T) {
 
 func TestUndoReturnsToTheOldCurve(t *testing.T) {
 	for _, kind := range []core.EventKind{core.EventRecovery, core.EventTimeout} {
-		steady, misled := sender(t, Settings{}, 1000), sender(t, Settings{}, 1000)
+		steady := sender(t, Settings{}, 1000)
+		misled := sender(t, Settings{}, 1000)
 		for _, s := range []*model.Sender{steady, misled} {
 			lose(s)
 			s.Rounds(10)

@@ -33,9 +33,12 @@ func (h *hystart) conservative() bool { return h.cssRound > 0 }
 // cause says nothing about the window.
 func (h *hystart) finished(a *core.Ack) bool {
 	if a.RoundStart {
-		h.lastMin, h.currentMin, h.samples = h.currentMin, 0, 0
+		h.lastMin = h.currentMin
+		h.currentMin = 0
+		h.samples = 0
 		if h.conservative() && a.WindowLimited {
-			if h.cssRound++; h.cssRound > cssRounds {
+			h.cssRound++
+			if h.cssRound > cssRounds {
 				*h = hystart{}
 				return true
 			}
@@ -47,7 +50,8 @@ func (h *hystart) finished(a *core.Ack) bool {
 	if h.currentMin == 0 || a.RTT < h.currentMin {
 		h.currentMin = a.RTT
 	}
-	if h.samples = min(h.samples+1, nRTTSample); h.samples < nRTTSample {
+	h.samples = min(h.samples+1, nRTTSample)
+	if h.samples < nRTTSample {
 		return false
 	}
 	if h.conservative() {
@@ -58,7 +62,8 @@ func (h *hystart) finished(a *core.Ack) bool {
 	}
 	rise := min(max(h.lastMin/minRTTDivisor, minRTTThresh), maxRTTThresh)
 	if a.WindowLimited && h.lastMin > 0 && h.currentMin >= h.lastMin+rise {
-		h.baseline, h.cssRound = h.currentMin, 1
+		h.baseline = h.currentMin
+		h.cssRound = 1
 	}
 	return false
 }

@@ -15,7 +15,8 @@ func TestHyStartNeedsARiseOfAnEighthWithinBounds(t *testing.T) {
 			s := sender(t, Settings{}, 32)
 			s.RTT = base
 			s.Rounds(2)
-			if s.RTT += rise; !enough {
+			s.RTT += rise
+			if !enough {
 				s.RTT--
 			}
 			s.Rounds(6)

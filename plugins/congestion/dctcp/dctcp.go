@@ -7,7 +7,7 @@ package dctcp
 import (
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
-	"github.com/stackhost/stackhost/plugins/congestion/internal/reno"
+	"github.com/stackhost/stackhost/plugins/kit/reno"
 )
 
 const name = "dctcp"
@@ -58,7 +58,8 @@ func (d *controller) OnAck(c *core.Control, a *core.Ack) {
 	if a.RoundStart && d.bytesAcked > 0 {
 		d.share = float64(d.bytesMarked) / float64(d.bytesAcked)
 		d.alpha += d.gain * (d.share - d.alpha)
-		d.bytesAcked, d.bytesMarked = 0, 0
+		d.bytesAcked = 0
+		d.bytesMarked = 0
 	}
 	d.window.OnAck(c, a) // §3.4
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/plugins/congestion/internal/model"
+	"github.com/stackhost/stackhost/plugins/plugintest/model"
 )
 
 func sender(t *testing.T, window int) *model.Sender {
@@ -41,7 +41,8 @@ func TestAlphaFollowsTheMarkedShare(t *testing.T) {
 	near(t, s.Gauge("alpha"), math.Pow(15.0/16, 10), 1e-9, "each clean round takes a sixteenth")
 	acks := 0
 	s.EditAcks(func(a *core.Ack) {
-		if acks++; acks%4 == 0 {
+		acks++
+		if acks%4 == 0 {
 			a.Marked = a.Delivered
 		}
 	})

@@ -28,7 +28,8 @@ func (e *estimator) update(a *core.Ack) {
 	}
 	e.queueing = e.roundTrip.add(a, a.RTT)
 	arrived, ok := e.peer.read(a)
-	if e.usingOneWay = ok; ok {
+	e.usingOneWay = ok
+	if ok {
 		// The offset between the clocks cancels against the base delay. Their
 		// drift does not, but one way cannot have more queue than both.
 		e.queueing = min(e.queueing, e.oneWay.add(a, arrived-a.Rate.Sent.At))
@@ -50,10 +51,14 @@ func (p *peerClock) read(a *core.Ack) (core.Time, bool) {
 		return 0, false
 	}
 	if !p.started {
-		p.started, p.last, p.now, p.start = true, a.Timestamps.Value, a.Now, a.Now
+		p.started = true
+		p.last = a.Timestamps.Value
+		p.now = a.Now
+		p.start = a.Now
 	}
 	p.now += time.Duration(int32(a.Timestamps.Value-p.last)) * peerTick
-	p.last, p.longestRTT = a.Timestamps.Value, max(p.longestRTT, a.RTT)
+	p.last = a.Timestamps.Value
+	p.longestRTT = max(p.longestRTT, a.RTT)
 	// The way back explains a gap of up to a round trip, and drift a thousandth.
 	p.wrong = (p.now - a.Now).Abs() > p.longestRTT+2*peerTick+(a.Now-p.start)/1000
 	return p.now, !p.wrong
@@ -82,7 +87,8 @@ func newFilter(s Settings) filter {
 // add takes a sample, and returns the present delay less the base delay.
 func (f *filter) add(a *core.Ack, delay time.Duration) time.Duration {
 	// Idle minutes count too, so a long pause forgets a path that may be gone.
-	minute, size := int64(a.Now/time.Minute), int64(len(f.base))
+	minute := int64(a.Now / time.Minute)
+	size := int64(len(f.base))
 	for m := max(f.minute, minute-size) + 1; m <= minute; m++ {
 		f.base[m%size] = unknown
 	}

@@ -12,7 +12,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
-	"github.com/stackhost/stackhost/plugins/congestion/internal/reno"
+	"github.com/stackhost/stackhost/plugins/kit/reno"
 )
 
 const name = "ledbat"
@@ -77,7 +77,8 @@ func (l *controller) OnAck(c *core.Control, a *core.Ack) {
 	if l.shared.NoSlowStart || offTarget < 0.5 {
 		c.Threshold = min(c.Threshold, c.Window)
 	}
-	window, mss := float64(c.Window), float64(a.MSS)
+	window := float64(c.Window)
+	mss := float64(a.MSS)
 	if offTarget >= 0 {
 		l.fraction += l.shared.Gain * offTarget * mss * float64(reno.SlowStart(c, a)) / window
 	} else {

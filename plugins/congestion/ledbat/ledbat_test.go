@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/plugins/congestion/internal/model"
+	"github.com/stackhost/stackhost/plugins/plugintest/model"
 )
 
 func sender(t *testing.T, settings Settings, window int) *model.Sender {
@@ -55,7 +55,8 @@ func TestLossesAndAnUnfilledWindow(t *testing.T) {
 	s := sender(t, Settings{}, 80)
 	s.Event(core.Event{Kind: core.EventRecovery})
 	near(t, s.Segments(), 40, 0, "a loss halves")
-	s.Unfilled, s.Outstanding = true, 9*model.MSS
+	s.Unfilled = true
+	s.Outstanding = 9 * model.MSS
 	s.Ack(model.MSS)
 	near(t, s.Segments(), 11, 0, "the flight and a segment")
 	s.Event(core.Event{Kind: core.EventTimeout})
@@ -82,7 +83,8 @@ func TestOneWayDelayLeavesOutTheWayBack(t *testing.T) {
 			}
 		})
 		s.Rounds(4)
-		s.RTT, back = s.RTT+40*ms, back+30*ms
+		s.RTT = s.RTT + 40*ms
+		back = back + 30*ms
 		s.Rounds(4)
 		near(t, s.Gauge("queueing_delay_seconds"), c.want, 0.001, why)
 	}

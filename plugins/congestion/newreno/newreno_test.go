@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/plugins/congestion/internal/model"
+	"github.com/stackhost/stackhost/plugins/plugintest/model"
 )
 
 func sender(window int) *model.Sender { return model.New(algorithm{}, window, 100*time.Millisecond) }
@@ -51,7 +51,8 @@ func TestWindowRestsWhileUnfilledOrReducing(t *testing.T) {
 	for _, s.Phase = range []core.Phase{core.PhaseRecovery, core.PhaseMarked} {
 		s.Rounds(2)
 	}
-	s.Phase, s.Unfilled = core.PhaseOpen, true
+	s.Phase = core.PhaseOpen
+	s.Unfilled = true
 	s.Rounds(2)
 	expect(t, s, 10, "none of these ACKs shows room for more")
 }

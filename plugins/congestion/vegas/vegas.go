@@ -10,7 +10,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
-	"github.com/stackhost/stackhost/plugins/congestion/internal/reno"
+	"github.com/stackhost/stackhost/plugins/kit/reno"
 )
 
 const name = "vegas"
@@ -86,12 +86,14 @@ func (v *controller) OnAck(c *core.Control, a *core.Ack) {
 	}
 	if a.RoundStart {
 		v.endRound(c, a.MSS)
-		v.round, v.resting = round{window: c.Window}, !v.resting
+		v.round = round{window: c.Window}
+		v.resting = !v.resting
 	}
 	r := &v.round
 	r.limited = r.limited || a.WindowLimited
 	if a.RTT > 0 && r.window > 0 {
-		if r.samples++; r.samples == 1 || a.RTT < r.rtt {
+		r.samples++
+		if r.samples == 1 || a.RTT < r.rtt {
 			r.rtt = a.RTT
 		}
 	}
@@ -112,10 +114,12 @@ func (v *controller) measure(mss int) {
 // checkSlowStart ends slow start once a queue stands. Doubling overshoots by
 // more than a segment a round could soon take back, so the excess goes at once.
 func (v *controller) checkSlowStart(c *core.Control, mss int) {
-	if v.measure(mss); v.queued > v.shared.Gamma {
+	v.measure(mss)
+	if v.queued > v.shared.Gamma {
 		excess := max(v.queued-v.shared.Alpha, 0)
 		c.Window = min(c.Window, max(v.round.window-int(excess*float64(mss)), 2*mss))
-		c.Threshold, v.round = c.Window, round{}
+		c.Threshold = c.Window
+		v.round = round{}
 	}
 }
 
@@ -140,7 +144,8 @@ func (v *controller) endRound(c *core.Control, mss int) {
 func (v *controller) OnEvent(c *core.Control, e *core.Event) {
 	switch e.Kind {
 	case core.EventRecovery, core.EventMarked, core.EventTimeout, core.EventIdle:
-		v.round, v.resting = round{}, true
+		v.round = round{}
+		v.resting = true
 	default:
 	}
 	reno.Respond(c, e)

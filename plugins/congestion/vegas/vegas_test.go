@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
-	"github.com/stackhost/stackhost/plugins/congestion/internal/model"
+	"github.com/stackhost/stackhost/plugins/plugintest/model"
 )
 
 func sender(t *testing.T, settings Settings, window int) *model.Sender {

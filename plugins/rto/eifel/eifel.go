@@ -11,7 +11,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
-	"github.com/stackhost/stackhost/plugins/rto/internal/standard"
+	"github.com/stackhost/stackhost/plugins/kit/rto"
 )
 
 const name = "eifel"
@@ -35,8 +35,8 @@ type Settings struct {
 // Validate checks the settings against each other.
 func (s Settings) Validate() error { return s.bounds().Validate() }
 
-func (s Settings) bounds() standard.Bounds {
-	return standard.Bounds{Min: s.Min, Max: s.Max, Initial: s.Initial, Granularity: s.Granularity}
+func (s Settings) bounds() rto.Bounds {
+	return rto.Bounds{Min: s.Min, Max: s.Max, Initial: s.Initial, Granularity: s.Granularity}
 }
 
 // New returns the policy, or an error if a setting is out of range.
@@ -48,22 +48,22 @@ func New(s Settings) (core.RTO, error) {
 }
 
 type policy struct {
-	bounds standard.Bounds
+	bounds rto.Bounds
 	tick   time.Duration
 }
 
 func (*policy) Name() string { return name }
 
 func (p *policy) NewEstimator(core.ConnInfo) core.Estimator {
-	return &estimator{standard: standard.NewEstimator(&p.bounds), tick: p.tick}
+	return &estimator{standard: rto.NewEstimator(&p.bounds), tick: p.tick}
 }
 
 type estimator struct {
-	standard standard.Estimator
+	standard rto.Estimator
 	tick     time.Duration
 
 	// prior is the estimate that the expiry at expired was based on.
-	prior     standard.Estimate
+	prior     rto.Estimate
 	expired   core.Time
 	backedOff bool
 	spurious  bool // and the response is still to come
@@ -73,10 +73,12 @@ func (e *estimator) Update(ev core.RTOEvent) time.Duration {
 	switch {
 	case ev.Kind == core.RTOExpired:
 		if !e.backedOff { // RFC 4015 §3.1, step 0, which a repeat does not take
-			e.prior, e.expired = e.standard.Estimate(), ev.Now
+			e.prior = e.standard.Estimate()
+			e.expired = ev.Now
 			e.prior.SRTT += float64(2 * e.tick)
 		}
-		e.backedOff, e.spurious = true, false
+		e.backedOff = true
+		e.spurious = false
 	case ev.Kind == core.RTOSpurious:
 		e.spurious = true
 	case ev.Kind == core.RTOEstablished:
@@ -88,7 +90,7 @@ func (e *estimator) Update(ev core.RTOEvent) time.Duration {
 		if sent := ev.Now - ev.RTT; e.spurious && sent > e.expired {
 			e.spurious = false
 			rtt := float64(max(ev.RTT, 1))
-			return e.standard.Set(standard.Estimate{SRTT: max(e.prior.SRTT, rtt), RTTVar: max(e.prior.RTTVar, rtt/2)})
+			return e.standard.Set(rto.Estimate{SRTT: max(e.prior.SRTT, rtt), RTTVar: max(e.prior.RTTVar, rtt/2)})
 		}
 	}
 	return e.standard.Update(ev)

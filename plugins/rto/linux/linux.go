@@ -8,7 +8,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
-	"github.com/stackhost/stackhost/plugins/rto/internal/standard"
+	"github.com/stackhost/stackhost/plugins/kit/rto"
 )
 
 const name = "linux"
@@ -30,7 +30,7 @@ type Settings struct {
 
 // Validate checks the settings against each other.
 func (s Settings) Validate() error {
-	return standard.Bounds{Min: s.Min, Max: s.Max, Initial: s.Initial}.Validate()
+	return rto.Bounds{Min: s.Min, Max: s.Max, Initial: s.Initial}.Validate()
 }
 
 // New returns the policy, or an error if a setting is out of range.
@@ -68,7 +68,7 @@ func (e *estimator) Update(ev core.RTOEvent) time.Duration {
 		e.rto *= 2
 	case core.RTOEstablished:
 		if e.srtt == 0 && e.rto > e.shared.Initial {
-			e.rto = max(standard.AfterLostSYN, e.shared.Initial)
+			e.rto = max(rto.AfterLostSYN, e.shared.Initial)
 		}
 	default:
 	}
@@ -78,7 +78,8 @@ func (e *estimator) Update(ev core.RTOEvent) time.Duration {
 
 func (e *estimator) measure(rtt time.Duration, roundStart bool) {
 	if e.srtt == 0 {
-		e.srtt, e.deviation = rtt, rtt/2
+		e.srtt = rtt
+		e.deviation = rtt / 2
 		e.margin = max(4*e.deviation, e.shared.Min)
 		e.peak = e.margin
 		return

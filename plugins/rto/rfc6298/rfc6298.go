@@ -12,7 +12,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
-	"github.com/stackhost/stackhost/plugins/rto/internal/standard"
+	"github.com/stackhost/stackhost/plugins/kit/rto"
 )
 
 const name = "rfc6298"
@@ -32,22 +32,26 @@ type Settings struct {
 	Granularity time.Duration `setting:"granularity" min:"0s" max:"10m" help:"least margin over the smoothed round trip; 0s means the same as min"`
 }
 
+func (s Settings) bounds() rto.Bounds {
+	return rto.Bounds{Min: s.Min, Max: s.Max, Initial: s.Initial, Granularity: s.Granularity}
+}
+
 // Validate checks the settings against each other.
-func (s Settings) Validate() error { return standard.Bounds(s).Validate() }
+func (s Settings) Validate() error { return s.bounds().Validate() }
 
 // New returns the policy, or an error if a setting is out of range.
 func New(s Settings) (core.RTO, error) {
 	if err := plugins.Resolve(&s); err != nil {
 		return nil, err
 	}
-	return &policy{standard.Bounds(s)}, nil
+	return &policy{s.bounds()}, nil
 }
 
-type policy struct{ bounds standard.Bounds }
+type policy struct{ bounds rto.Bounds }
 
 func (*policy) Name() string { return name }
 
 func (p *policy) NewEstimator(core.ConnInfo) core.Estimator {
-	e := standard.NewEstimator(&p.bounds)
+	e := rto.NewEstimator(&p.bounds)
 	return &e
 }

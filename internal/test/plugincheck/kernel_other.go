@@ -1,6 +1,6 @@
 //go:build !linux
 
-package plugintest
+package plugincheck
 
 import (
 	"errors"

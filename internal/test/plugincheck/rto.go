@@ -1,4 +1,4 @@
-package plugintest
+package plugincheck
 
 import (
 	"context"
@@ -49,7 +49,8 @@ type timer struct {
 
 func (t *timer) tell(e core.RTOEvent) {
 	e.Now = t.now
-	if t.rto = t.estimator.Update(e); t.rto <= 0 {
+	t.rto = t.estimator.Update(e)
+	if t.rto <= 0 {
 		t.absurd = fmt.Errorf("it set a timeout of %v", t.rto)
 	}
 }
@@ -74,7 +75,8 @@ func allowsForVariation(t *timer) (string, error) {
 	const ms = time.Millisecond
 	rtts := slices.Concat(slices.Repeat([]time.Duration{2000 * ms}, 30), []time.Duration{500 * ms, 500 * ms},
 		slices.Repeat([]time.Duration{4000 * ms, 1000 * ms}, 10))
-	smoothed, variation := rtts[0], rtts[0]/2
+	smoothed := rtts[0]
+	variation := rtts[0] / 2
 	for i, rtt := range rtts {
 		if i > 0 {
 			variation += ((smoothed - rtt).Abs() - variation) / 4
@@ -110,7 +112,8 @@ func backsOff(t *timer) (string, error) {
 	const expiries = 64 // enough to overflow a timeout that has no cap
 	for range expiries {
 		before := t.rto
-		if t.expire(); t.rto < min(2*min(before, time.Minute), time.Minute)*9/10 {
+		t.expire()
+		if t.rto < min(2*min(before, time.Minute), time.Minute)*9/10 {
 			return "", fmt.Errorf("an expiry takes the timeout from %v to %v; want it doubled, up to a minute", before, t.rto)
 		}
 	}

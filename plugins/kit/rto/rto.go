@@ -1,6 +1,7 @@
-// Package standard is the retransmission timeout of RFC 6298, for rfc6298 and the
-// policies that change only a part of it.
-package standard
+// Package rto is the retransmission timeout of RFC 6298, as a building block for
+// a policy that changes only a part of it. It registers no plugin. The built-in
+// rfc6298, eifel and linux use it.
+package rto
 
 import (
 	"cmp"
@@ -14,8 +15,16 @@ import (
 // AfterLostSYN is the timeout that RFC 6298 §5.7 falls back on.
 const AfterLostSYN = 3 * time.Second
 
-// Bounds is what the settings of the same names give. A Granularity of zero means Min.
-type Bounds struct{ Min, Max, Initial, Granularity time.Duration }
+// Bounds is the limits of a timeout. It has no defaults.
+type Bounds struct {
+	// Min and Max bound every timeout.
+	Min, Max time.Duration
+	// Initial is the timeout before the first sample.
+	Initial time.Duration
+	// Granularity is the least margin above the smoothed round trip: G of RFC 6298.
+	// Zero means Min.
+	Granularity time.Duration
+}
 
 // Validate holds Min and Initial against Max.
 func (b Bounds) Validate() error {
@@ -35,14 +44,15 @@ func (b *Bounds) apply(rto time.Duration) time.Duration { return min(max(rto, b.
 // samples a round trip, each moves it by very little. SRTT is zero until the first.
 type Estimate struct{ SRTT, RTTVar float64 }
 
-// Estimator is one connection's timeout.
+// Estimator is one connection's timeout. A pointer to it is a [core.Estimator].
 type Estimator struct {
 	bounds   *Bounds
 	estimate Estimate
 	rto      time.Duration
 }
 
-// NewEstimator starts from the initial timeout (RFC 6298 §2.1).
+// NewEstimator starts from the initial timeout (RFC 6298 §2.1). The estimator keeps
+// b, which connections may share and which must not change.
 func NewEstimator(b *Bounds) Estimator { return Estimator{bounds: b, rto: b.apply(b.Initial)} }
 
 // Update implements [core.Estimator].
@@ -74,7 +84,8 @@ func (e *Estimator) Estimate() Estimate { return e.estimate }
 // Set replaces the estimate, and returns the timeout that follows from it.
 func (e *Estimator) Set(to Estimate) time.Duration {
 	margin := max(float64(cmp.Or(e.bounds.Granularity, e.bounds.Min)), 4*to.RTTVar)
-	e.estimate, e.rto = to, e.bounds.apply(time.Duration(to.SRTT+margin))
+	e.rto = e.bounds.apply(time.Duration(to.SRTT + margin))
+	e.estimate = to
 	return e.rto
 }
 

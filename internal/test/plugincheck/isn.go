@@ -1,4 +1,4 @@
-package plugintest
+package plugincheck
 
 import (
 	"context"
@@ -20,7 +20,8 @@ func (s *subject) isn(ctx context.Context) {
 		info := connection(0, true)
 		last := generator.Generate(info)
 		for i := range isnSamples {
-			info.Now, info.Seed = info.Now+time.Second, connection(i+1, true).Seed
+			info.Now = info.Now + time.Second
+			info.Seed = connection(i+1, true).Seed
 			next := generator.Generate(info)
 			if int32(next-last) <= 0 {
 				return "", fmt.Errorf("for the same endpoints it gave %d, and a second later %d; want a rise", last, next)
@@ -42,12 +43,15 @@ func (s *subject) isn(ctx context.Context) {
 // unpredictable looks for the plain mistakes: a number that gives away that of
 // the next port, and a hash without a key. It cannot prove a generator sound.
 func unpredictable(ours, theirs core.ISN) error {
-	steps, near, shared := map[int32]bool{}, 0, 0
+	steps := map[int32]bool{}
+	near := 0
+	shared := 0
 	var last, lastTheirs int32
 	for n := range isnSamples + 1 {
 		info := connection(n, true)
 		next := int32(ours.Generate(info))
-		info.Secret, info.Seed = [16]byte{2}, ^info.Seed
+		info.Secret = [16]byte{2}
+		info.Seed = ^info.Seed
 		nextTheirs := int32(theirs.Generate(info))
 		if step := next - last; n > 0 {
 			steps[step] = true
@@ -58,7 +62,8 @@ func unpredictable(ours, theirs core.ISN) error {
 				shared++
 			}
 		}
-		last, lastTheirs = next, nextTheirs
+		last = next
+		lastTheirs = nextTheirs
 	}
 	switch {
 	case len(steps) < isnSamples*3/4 || near > isnSamples/4:

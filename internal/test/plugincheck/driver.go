@@ -1,4 +1,4 @@
-package plugintest
+package plugincheck
 
 import (
 	"context"
@@ -67,7 +67,8 @@ func (s *subject) link(t drivertest.T) (d drivers.Driver, far io.Closer, kernel 
 	after, _ := net.Interfaces()
 	for _, device := range after {
 		if s.PrivateNetwork && !slices.ContainsFunc(before, func(old net.Interface) bool { return old.Index == device.Index }) {
-			if far, err = kernelEcho(device.Index); err != nil {
+			far, err = kernelEcho(device.Index)
+			if err != nil {
 				t.Fatalf("setting up %s: %v", device.Name, errors.Join(err, d.Close()))
 			}
 			return d, far, true

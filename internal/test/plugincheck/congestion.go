@@ -1,4 +1,4 @@
-package plugintest
+package plugincheck
 
 import (
 	"context"
@@ -26,7 +26,8 @@ func (s *subject) congestion(ctx context.Context) {
 	}
 	var clean *lab.Run
 	if !s.check("carries data", "", func() (_ string, err error) {
-		if clean, _, err = play(6, "queue: 1bdp", alone); err != nil {
+		clean, _, err = play(6, "queue: 1bdp", alone)
+		if err != nil {
 			return "", err
 		}
 		goodput := clean.Flows[0].Goodput
@@ -42,7 +43,8 @@ func (s *subject) congestion(ctx context.Context) {
 			return "", err
 		}
 		// The mean alone would credit it with what timeouts did.
-		before, after := clean.Flows[0], run.Flows[0]
+		before := clean.Flows[0]
+		after := run.Flows[0]
 		slower := after.MeanWindow <= 0.75*before.MeanWindow || w.paced && after.Goodput <= before.Goodput/2
 		return judge(slower && w.losses.heeded(), "a quarter less, and an answer to a quarter",
 			"10%% loss takes the window from %.1f to %.1f segments; it answered %d of %d losses",
@@ -87,7 +89,8 @@ func (s *subject) congestion(ctx context.Context) {
 			if err != nil {
 				return "", err
 			}
-			ours, theirs := run.Flows[0].Goodput, run.Flows[1].Goodput
+			ours := run.Flows[0].Goodput
+			theirs := run.Flows[1].Goodput
 			return fmt.Sprintf("%.0f%%, with a median queueing delay of %.0f ms",
 				100*ours/max(ours+theirs, 1), 1e3*run.Path.QueueDelayP50), nil
 		})
@@ -107,7 +110,8 @@ func ignoresUnknownEvent(algorithm core.Congestion) error {
 	controller.OnEvent(&c, &e)
 	before := c
 	e.Kind = unknownKind
-	if controller.OnEvent(&c, &e); c != before {
+	controller.OnEvent(&c, &e)
+	if c != before {
 		return fmt.Errorf("a kind of event that a later release may add takes it from %+v to %+v", before, c)
 	}
 	return nil
@@ -157,7 +161,8 @@ func (w *watched) OnEvent(c *core.Control, e *core.Event) {
 	case core.EventMarked:
 		w.expect(&w.marks, before, e.MSS)
 	case core.EventTimeout:
-		if w.pending = nil; e.TotalDelivered > 0 {
+		w.pending = nil
+		if e.TotalDelivered > 0 {
 			if w.beforeTimeout == 0 {
 				w.beforeTimeout = float64(before.Window) / float64(e.MSS)
 			}
@@ -170,8 +175,10 @@ func (w *watched) OnEvent(c *core.Control, e *core.Event) {
 
 // expect awaits a reduction, unless the window is too small to leave room for one.
 func (w *watched) expect(s *signals, before core.Control, mss int) {
-	if w.pending = nil; before.Window > 4*mss {
-		w.pending, w.before = s, before
+	w.pending = nil
+	if before.Window > 4*mss {
+		w.pending = s
+		w.before = before
 		s.count++
 	}
 }

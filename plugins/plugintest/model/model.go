@@ -13,7 +13,8 @@ const MSS = 1000
 
 const acksPerRound = 16
 
-// Sender always has data to send. Tests may set its fields between calls.
+// Sender is one connection, which always has data to send. Tests may set its
+// fields between calls.
 type Sender struct {
 	core.Control
 	core.Flow
@@ -27,7 +28,9 @@ type Sender struct {
 // New returns a sender in its first slow start, with a window in segments.
 func New(algorithm core.Congestion, window int, rtt time.Duration) *Sender {
 	s := &Sender{RTT: rtt, Controller: algorithm.NewController(core.ConnInfo{})}
-	s.MSS, s.Window, s.Threshold = MSS, window*MSS, core.MaxWindow
+	s.MSS = MSS
+	s.Window = window * MSS
+	s.Threshold = core.MaxWindow
 	s.Event(core.Event{Kind: core.EventStart})
 	return s
 }
@@ -38,7 +41,8 @@ func (s *Sender) Segments() float64 { return float64(s.Window) / MSS }
 // Event reports e with a full window outstanding.
 func (s *Sender) Event(e core.Event) {
 	s.Outstanding = s.Window
-	e.Flow, e.InitialWindow = s.Flow, 10*s.MSS
+	e.InitialWindow = 10 * s.MSS
+	e.Flow = s.Flow
 	s.Controller.OnEvent(&s.Control, &e)
 }
 

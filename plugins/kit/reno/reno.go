@@ -1,10 +1,12 @@
-// Package reno is the standard window of RFC 5681 and RFC 3465, for newreno
-// and the algorithms that change only a part of it.
+// Package reno is the standard window of RFC 5681 and RFC 3465, as a building
+// block for a controller that changes only a part of it. It registers no plugin. The
+// built-in newreno is just a [Window], and most of the others call this package.
 package reno
 
 import "github.com/stackhost/stackhost/core"
 
-// Window grows and shrinks a connection's window. The zero value is ready.
+// Window grows and shrinks a connection's window. The zero value is ready, and a
+// pointer to it is a [core.Controller].
 type Window struct {
 	// price is the bytes that earn a segment in congestion avoidance: the window
 	// at the start of the round (RFC 3465 §2.1), or zero if that is yet to be noted.

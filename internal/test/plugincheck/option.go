@@ -1,4 +1,4 @@
-package plugintest
+package plugincheck
 
 import (
 	"context"
@@ -112,7 +112,8 @@ func (p *party) read(flags segment.Flags, option []byte) {
 // exchange plays a handshake and a segment each way. The nth of those four
 // segments arrives with wire(n, option) in place of its option.
 func exchange(option core.Option, wire func(n int, option []byte) []byte) error {
-	from, to := newParty(option, true), newParty(option, false)
+	from := newParty(option, true)
+	to := newParty(option, false)
 	defer release(from.handler)
 	defer release(to.handler)
 	for n, flags := range []segment.Flags{segment.SYN, segment.SYN | segment.ACK, segment.ACK, segment.ACK} {
@@ -134,7 +135,8 @@ func converse(option core.Option) (string, error) {
 // garble has options of every length, and none, arrive at each step of an
 // exchange. A handler that trusts the length panics.
 func garble(option core.Option) error {
-	claim, random := option.Claim(), rand.NewChaCha8([32]byte{})
+	claim := option.Claim()
+	random := rand.NewChaCha8([32]byte{})
 	var frames [][]byte
 	for _, kind := range claim.Kinds {
 		frames = append(frames, []byte{kind, 0})
