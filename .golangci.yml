@@ -7,6 +7,7 @@ linters:
     - copyloopvar
     - errorlint
     - gocritic
+    - lll
     - misspell
     - nolintlint
     - revive
@@ -14,11 +15,18 @@ linters:
     - unparam
     - usestdlibvars
   settings:
+    lll:
+      line-length: 120
+      tab-width: 4
     misspell:
       ignore-rules: [ect] # ECN-capable transport
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      # Go cannot break a struct tag across lines, and a setting's tag holds its help.
+      - linters: [lll]
+        source: '`setting:"'
 
 formatters:
   enable:

@@ -30,7 +30,8 @@ func runClient(t trial) error {
 		path, err = startRelay(t)
 	case t.Stack == kernel:
 		pair := netlink.NewVeth(netlink.NewLinkAttrs())
-		pair.Name, pair.PeerName = nearDevice, farDevice
+		pair.Name = nearDevice
+		pair.PeerName = farDevice
 		err = netlink.LinkAdd(pair)
 	}
 	if err != nil {
@@ -51,11 +52,13 @@ func runClient(t trial) error {
 	}
 
 	var r reading
-	if r.Figure, err = load(t, pid); err != nil {
+	r.Figure, err = load(t, pid)
+	if err != nil {
 		return err
 	}
 	if path != nil {
-		if r.Lag, err = path.lag(); err != nil {
+		r.Lag, err = path.lag()
+		if err != nil {
 			return err
 		}
 	}
@@ -81,7 +84,8 @@ func startServer(t trial) (pid int, stop func(), err error) {
 	cmd.Stderr = os.Stderr
 	in, inErr := cmd.StdinPipe()
 	out, outErr := cmd.StdoutPipe()
-	if err = cmp.Or(inErr, outErr); err == nil {
+	err = cmp.Or(inErr, outErr)
+	if err == nil {
 		err = cmd.Start()
 	}
 	if err == nil && t.hasFarSide() {

@@ -47,7 +47,8 @@ type virtioHeader [10]byte
 func (h *virtioHeader) describe(p *stack.PacketBuffer) {
 	const flags, gsoType, headerLen, gsoSize, checksumStart, checksumOffset = 0, 1, 2, 4, 6, 8
 	*h = virtioHeader{}
-	gso, put := &p.GSOOptions, binary.NativeEndian.PutUint16
+	gso := &p.GSOOptions
+	put := binary.NativeEndian.PutUint16
 	if gso.Type == stack.GSONone {
 		return
 	}
@@ -102,7 +103,8 @@ func (e *offloadEndpoint) read(dispatcher stack.NetworkDispatcher) {
 		var options stack.PacketBufferOptions
 		if size := n - len(h); size > mtu {
 			view.CapLength(size)
-			options.Payload, view = buffer.MakeWithView(view), nil
+			options.Payload = buffer.MakeWithView(view)
+			view = nil
 		} else {
 			options.Payload = buffer.MakeWithData(view.AsSlice()[:size])
 		}

@@ -44,12 +44,14 @@ func load(t trial, serverPID int) (float64, error) {
 	}
 	return rate(t, count, func(worker int) error {
 		conn := conns[worker]
-		move, size := conn.Read, bulkSize
+		move := conn.Read
+		size := bulkSize
 		switch t.Work.Kind {
 		case "up":
 			move = conn.Write
 		case "rr":
-			move, size = func(b []byte) (int, error) { return 1, roundTrip(conn, b) }, 1
+			move = func(b []byte) (int, error) { return 1, roundTrip(conn, b) }
+			size = 1
 		}
 		return repeat(func(b []byte) (int, error) {
 			n, err := move(b)
@@ -108,7 +110,8 @@ func idleCost(n, serverPID int) (float64, error) {
 	}
 	conns := make([]*net.TCPConn, n)
 	for i := range conns {
-		if conns[i], err = dial(echoPort); err != nil {
+		conns[i], err = dial(echoPort)
+		if err != nil {
 			return 0, err
 		}
 		if err := roundTrip(conns[i], make([]byte, 1)); err != nil {
@@ -141,7 +144,8 @@ func dial(port uint16) (*net.TCPConn, error) {
 func dialAll(n int, port uint16) (conns []*net.TCPConn, err error) {
 	conns = make([]*net.TCPConn, n)
 	for i := range conns {
-		if conns[i], err = dial(port); err != nil {
+		conns[i], err = dial(port)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -88,8 +88,10 @@ func parseOptions(args []string, help io.Writer) (options, error) {
 		if err := flags.Parse(args); err != nil {
 			return o, err
 		}
-		if args = flags.Args(); len(args) > 0 {
-			names, args = append(names, args[0]), args[1:]
+		args = flags.Args()
+		if len(args) > 0 {
+			names = append(names, args[0])
+			args = args[1:]
 		}
 	}
 	if o.rounds < 1 || o.parallel < 1 || o.time <= 0 || o.pathTime <= 0 {

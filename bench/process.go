@@ -71,7 +71,8 @@ func runTrial(t trial) (r reading, err error) {
 		attr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
 	}
 	var out, complaint bytes.Buffer
-	cmd.Stdout, cmd.Stderr = &out, &complaint
+	cmd.Stdout = &out
+	cmd.Stderr = &complaint
 	if err := cmd.Start(); err != nil {
 		return r, fmt.Errorf("make a network namespace: %w; run as root, or allow user namespaces", err)
 	}

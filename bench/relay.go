@@ -53,7 +53,8 @@ func startRelay(t trial) (*relay, error) {
 	}
 	acks := netem.Config{Rate: pathRate, Queue: pathQueue, Delay: pathRTT / 2}
 	data := acks
-	data.Loss, data.Reorder = t.Work.Loss, t.Work.Reorder
+	data.Loss = t.Work.Loss
+	data.Reorder = t.Work.Reorder
 	r := &relay{failed: make(chan error, 1), lanes: [2]lane{
 		{sender, receiver, netem.New[[]byte](data, t.Seed)},
 		{receiver, sender, netem.New[[]byte](acks, t.Seed)},
@@ -64,7 +65,8 @@ func startRelay(t trial) (*relay, error) {
 }
 
 func (r *relay) run() error {
-	start, buffer := time.Now(), make([]byte, mtu)
+	start := time.Now()
+	buffer := make([]byte, mtu)
 	inputs := []unix.PollFd{{Fd: int32(r.lanes[0].from), Events: unix.POLLIN}, {Fd: int32(r.lanes[1].from), Events: unix.POLLIN}}
 	for {
 		turn := time.Since(start)

@@ -53,7 +53,8 @@ func row(w workload, stacks []string, results []result) []string {
 	figures := make([]float64, len(stacks))
 	for i, stack := range stacks {
 		var absent string
-		if figures[i], absent = summarize(w, stack, results); absent != "" {
+		figures[i], absent = summarize(w, stack, results)
+		if absent != "" {
 			cells = append(cells, absent)
 		} else {
 			cells = append(cells, fmt.Sprintf("%.*f", decimals, figures[i]*scale))
@@ -100,9 +101,11 @@ func table(rows [][]string) string {
 		for _, row := range rows {
 			width = max(width, len(row[column]))
 		}
-		format, edge := "| %*s ", ":"
+		format := "| %*s "
+		edge := ":"
 		if column < labels {
-			format, edge = "| %-*s ", "-"
+			format = "| %-*s "
+			edge = "-"
 		}
 		rule += "|" + strings.Repeat("-", width+1) + edge
 		for i, row := range rows {

@@ -49,12 +49,15 @@ type result struct {
 func plan(o options) (alone, full, lossy []trial) {
 	for round := range o.rounds {
 		for _, w := range o.works {
-			list, length := &alone, o.time
+			list := &alone
+			length := o.time
 			switch {
 			case w.Loss > 0:
-				list, length = &lossy, lossyLonger*o.pathTime
+				list = &lossy
+				length = lossyLonger * o.pathTime
 			case w.Group == impaired:
-				list, length = &full, o.pathTime
+				list = &full
+				length = o.pathTime
 			}
 			for _, stack := range o.stacks {
 				if stack == kernel && w.Group == plain {

@@ -23,7 +23,8 @@ func openTUN(name string, offloads bool) (int, error) {
 	if err != nil {
 		return 0, fmt.Errorf("open /dev/net/tun: %w", err)
 	}
-	if err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err == nil && offloads {
+	err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request)
+	if err == nil && offloads {
 		err = unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4)
 	}
 	if err != nil {

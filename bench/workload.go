@@ -83,10 +83,12 @@ func parseWorkload(name string) (workload, error) {
 	if !ok {
 		return w, fmt.Errorf("unknown workload %q; -h lists them", name)
 	}
-	w.Name, w.N = name, 1
+	w.Name = name
+	w.N = 1
 	if counted {
 		var err error
-		if w.N, err = strconv.Atoi(count); err != nil || w.N < 1 || w.N > maxConnections {
+		w.N, err = strconv.Atoi(count)
+		if err != nil || w.N < 1 || w.N > maxConnections {
 			return w, fmt.Errorf("workload %q: the count must be from 1 to %d", name, maxConnections)
 		}
 	}

@@ -17,7 +17,8 @@ type Admin struct {
 // checkAdmin also completes the address of the metrics.
 func (c *Config) checkAdmin(d *settings.Document) {
 	text := strings.TrimSpace(c.Admin.Metrics)
-	if c.Admin.Metrics = text; text == "" {
+	c.Admin.Metrics = text
+	if text == "" {
 		return
 	}
 	addr, port, err := parseListen(onLoopback(text))

@@ -13,7 +13,8 @@ import (
 // announceCubic stands for an executable that offers cubic under its file's name.
 func announceCubic(e config.Executable, _ config.Log) ([]plugins.Entry, error) {
 	entry, err := plugins.Registered().Lookup("congestion", "cubic")
-	if entry.Name = filepath.Base(e.Path); entry.Name == "broken" {
+	entry.Name = filepath.Base(e.Path)
+	if entry.Name == "broken" {
 		err = errors.New("it exited")
 	}
 	return []plugins.Entry{entry}, err

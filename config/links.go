@@ -31,7 +31,8 @@ func (l Link) Open() (drivers.Driver, error) { return settings.New(plugins.Drive
 
 func (c *Config) checkLinks(d *settings.Document) {
 	const ipv6MinMTU = 1280
-	names, owners := map[string]bool{}, map[netip.Addr]string{}
+	names := map[string]bool{}
+	owners := map[netip.Addr]string{}
 	for i, l := range c.Links {
 		key := fmt.Sprint("links.", i)
 		if strings.ContainsFunc(l.Name, unicode.IsControl) {
@@ -43,7 +44,8 @@ func (c *Config) checkLinks(d *settings.Document) {
 
 		mtu, hasMTU := l.Driver.Settings["mtu"].(int64)
 		for j, prefix := range l.Addresses {
-			key, addr := fmt.Sprint(key, ".addresses.", j), prefix.Addr()
+			key := fmt.Sprint(key, ".addresses.", j)
+			addr := prefix.Addr()
 			switch owner, taken := owners[addr]; {
 			case !isHost(addr):
 				d.Errorf(key, "%v cannot be the address of a link", addr)

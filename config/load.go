@@ -59,7 +59,8 @@ func Parse(path string, text []byte, o Options) (*Config, error) {
 	for _, s := range c.Services {
 		s.TCP.warn(d)
 	}
-	c.Warnings, c.printed = d.Warnings(), d.JSON()
+	c.Warnings = d.Warnings()
+	c.printed = d.JSON()
 	return c, nil
 }
 
@@ -70,7 +71,8 @@ func decode(path string, text []byte, o Options) (*Config, *settings.Document) {
 	env := slices.DeleteFunc(slices.Clone(o.Env), func(entry string) bool {
 		return strings.HasPrefix(strings.ToUpper(entry), "STACKHOST_PLUGINS")
 	})
-	c, options := new(Config), settings.Options{Set: o.Set, Env: env, Plugins: o.Plugins}
+	c := new(Config)
+	options := settings.Options{Set: o.Set, Env: env, Plugins: o.Plugins}
 	d := settings.Decode(path, text, options, c)
 	if len(c.Plugins) > 0 {
 		var start func(Executable) ([]plugins.Entry, error)

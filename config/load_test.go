@@ -68,7 +68,10 @@ func coreOf(t *testing.T, tcp config.TCP) (string, core.Config) {
 	for _, o := range c.Options {
 		names += " " + o.Name()
 	}
-	c.Congestion, c.RTO, c.ISN, c.Options = nil, nil, nil, nil
+	c.Congestion = nil
+	c.RTO = nil
+	c.ISN = nil
+	c.Options = nil
 	return names, c
 }
 
@@ -211,7 +214,8 @@ func TestSetReachesIntoListsAndPlugins(t *testing.T) {
 }
 
 func TestPathsStartAtTheFileButFlagsAtTheWorkingFolder(t *testing.T) {
-	dir, text := t.TempDir(), "services: [{type: http, listen: ':80', root: ./www}]"
+	dir := t.TempDir()
+	text := "services: [{type: http, listen: ':80', root: ./www}]"
 	same(t, "the file's root", parse(t, filepath.Join(dir, "a.yml"), text).Services[0].Root, filepath.Join(dir, "www"))
 	here, _ := filepath.Abs("www")
 	same(t, "the flag's root", parse(t, filepath.Join(dir, "a.yml"), text, "services.0.root=www").Services[0].Root, here)

@@ -23,7 +23,8 @@ func (c *Config) checkRoutes(d *settings.Document) {
 	var names []string
 	spelling := map[string]string{}
 	for _, l := range c.Links {
-		names, spelling[strings.ToLower(l.Name)] = append(names, l.Name), l.Name
+		names = append(names, l.Name)
+		spelling[strings.ToLower(l.Name)] = l.Name
 	}
 	_, nameless := spelling[""]
 	seen := map[Route]int{}
@@ -32,7 +33,8 @@ func (c *Config) checkRoutes(d *settings.Document) {
 			d.Errorf(fmt.Sprint("routes.", i), "is one more than the limit of %d routes", maxRoutes)
 			return
 		}
-		r, key := &c.Routes[i], fmt.Sprint("routes.", i)
+		r := &c.Routes[i]
+		key := fmt.Sprint("routes.", i)
 		if r.To.Addr().Is4In6() {
 			d.Errorf(key+".to", "write an IPv4 network in its own form, like 10.0.0.0/8")
 		}
@@ -46,7 +48,8 @@ func (c *Config) checkRoutes(d *settings.Document) {
 
 		switch name, known := spelling[strings.ToLower(r.Link)]; {
 		case r.Link == "":
-			if r.Link = c.linkTo(r.Via); r.Link == "" && !d.Failed("links") && !d.Failed(key) {
+			r.Link = c.linkTo(r.Via)
+			if r.Link == "" && !d.Failed("links") && !d.Failed(key) {
 				d.Errorf(key+".link", "is required, unless via is on the network of a link")
 			}
 		case known:

@@ -44,14 +44,16 @@ func (c *Config) checkServices(d *settings.Document) {
 	}
 	ports := map[uint16][]listener{}
 	for i := range c.Services {
-		s, key := &c.Services[i], fmt.Sprint("services.", i)
+		s := &c.Services[i]
+		key := fmt.Sprint("services.", i)
 		if s.Root != "" && s.Type != "http" && !d.Failed(key+".type") {
 			d.Errorf(key+".root", "is only for a service of type http")
 		}
 		s.checkSides(d, key)
 		key += ".listen"
 		onHost := s.ListenOn == "host"
-		if s.Listen = strings.TrimSpace(s.Listen); onHost {
+		s.Listen = strings.TrimSpace(s.Listen)
+		if onHost {
 			s.Listen = onLoopback(s.Listen)
 		}
 		addr, port, err := parseListen(s.Listen)
@@ -82,7 +84,8 @@ func (c *Config) checkServices(d *settings.Document) {
 func parseListen(text string) (addr netip.Addr, port uint16, err error) {
 	host, digits, err := net.SplitHostPort(text)
 	if err != nil {
-		host, digits = "", text
+		host = ""
+		digits = text
 	}
 	n, portErr := strconv.ParseUint(digits, 10, 16)
 	switch {
@@ -91,7 +94,8 @@ func parseListen(text string) (addr netip.Addr, port uint16, err error) {
 	case err != nil || portErr != nil:
 		return addr, 0, fmt.Errorf(`%s is not an address and a port like ":80", "10.0.0.2:80" or "[fd00::2]:80"`, schema.Quote(text))
 	case host != "":
-		if addr, err = netip.ParseAddr(host); err != nil {
+		addr, err = netip.ParseAddr(host)
+		if err != nil {
 			return addr, 0, fmt.Errorf("%s is not an IP address; the stack looks up no names", schema.Quote(host))
 		}
 	}
@@ -108,7 +112,8 @@ func (s *Service) checkSides(d *settings.Document, key string) {
 	if s.Type == "socks5" {
 		usual = "host"
 	}
-	s.ListenOn, s.To = cmp.Or(s.ListenOn, usual), strings.TrimSpace(s.To)
+	s.ListenOn = cmp.Or(s.ListenOn, usual)
+	s.To = strings.TrimSpace(s.To)
 	switch {
 	case d.Failed(key + ".type"):
 	case s.Type != "forward":

@@ -81,10 +81,14 @@ func (c *Conn) acknowledge(now Time, in *Inbound, options *OptionResult, windowC
 // advanceUna moves SND.UNA forward and frees the data before it.
 func (c *Conn) advanceUna(ack segment.Seq) {
 	s := &c.snd
-	s.una, s.up, s.push, s.short = ack, s.up.Max(ack), s.push.Max(ack), s.short.Max(ack)
+	s.una = ack
+	s.up = s.up.Max(ack)
+	s.push = s.push.Max(ack)
+	s.short = s.short.Max(ack)
 	n := ack.Min(s.end).Sub(s.start)
 	c.counts.sent += int64(n)
-	if s.start = s.start.Add(n); s.start == s.end {
+	s.start = s.start.Add(n)
+	if s.start == s.end {
 		c.env.memory.free(&s.data)
 	} else {
 		c.env.memory.advance(s.data, n)
@@ -143,14 +147,21 @@ func (c *Conn) deliver(n *news, r segment.Range, cumulative bool) {
 }
 
 func (c *Conn) tellAck(n *news, rtt time.Duration, roundStart, marked bool) {
-	s, a := c.sender, &c.env.ack
+	s := c.sender
+	a := &c.env.ack
 	c.describe(n.now, &a.Flow)
-	a.Acked, a.SACKed, a.Delivered, a.Marked = n.acked, n.sacked, n.delivered, 0
+	a.Acked = n.acked
+	a.SACKed = n.sacked
+	a.Delivered = n.delivered
+	a.Marked = 0
 	if marked {
 		a.Marked = n.delivered
 	}
-	a.Lost, s.rate.lostAtAck = int(min(s.rate.lost-s.rate.lostAtAck, MaxWindow)), s.rate.lost
-	a.RTT, a.RoundStart, a.Timestamps = rtt, roundStart, n.stamps
+	a.Lost = int(min(s.rate.lost-s.rate.lostAtAck, MaxWindow))
+	s.rate.lostAtAck = s.rate.lost
+	a.RTT = rtt
+	a.RoundStart = roundStart
+	a.Timestamps = n.stamps
 	// What may be the first sign of a loss must not grow the window (RFC 3042 §2),
 	// unless the path is known to reorder.
 	a.WindowLimited = s.windowLimited() && (n.acked > 0 || c.sack && s.rack.reordering)

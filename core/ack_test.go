@@ -22,7 +22,8 @@ type holey struct {
 func newHoley(t *testing.T, segments int) *holey {
 	p := newPeer(t, 0, 0)
 	p.config.Congestion = fixedWindow{}
-	p.config.SendBuffer, p.config.UnsentLimit = core.MaxWindow, core.MaxWindow
+	p.config.SendBuffer = core.MaxWindow
+	p.config.UnsentLimit = core.MaxWindow
 	p.offer = withSACK + " ws=14"
 	p.start(core.Established)
 	h := &holey{peer: p, in: *p.segment("A"), data: make([]byte, 1000)}
@@ -51,7 +52,8 @@ func (h *holey) ack(ack, start, end int) {
 	h.option = [10]byte{5, 10}
 	binary.BigEndian.PutUint32(h.option[2:], uint32(start))
 	binary.BigEndian.PutUint32(h.option[6:], uint32(end))
-	h.in.Ack, h.in.Options = h.iss.Add(ack), h.option[:]
+	h.in.Ack = h.iss.Add(ack)
+	h.in.Options = h.option[:]
 	h.conn.Input(h.now, &h.in)
 }
 
@@ -61,7 +63,8 @@ func (h *holey) ack(ack, start, end int) {
 func BenchmarkAck(b *testing.B) {
 	for _, holes := range []int{4, 64, 1024, 16384} {
 		b.Run(fmt.Sprint("holes=", holes), func(b *testing.B) {
-			h, una := newHoley(new(testing.T), 4*holes), 1
+			h := newHoley(new(testing.T), 4*holes)
+			una := 1
 			for i := range holes {
 				h.ack(1, 1001+2000*i, 2001+2000*i)
 			}
@@ -85,7 +88,8 @@ func TestTinySegmentsInFlightAreBounded(t *testing.T) {
 		t.Fatalf("%d one-byte segments are out", n)
 	}
 	h.ack(1001, 0, 0)
-	if h.send(0); h.conn.Status().Unsent != 0 {
+	h.send(0)
+	if h.conn.Status().Unsent != 0 {
 		t.Fatal("the rest did not follow")
 	}
 }
@@ -98,7 +102,8 @@ func TestTinySACKBlocksAreBounded(t *testing.T) {
 	if taken := 100_000 - h.conn.Status().InFlight; taken < 4000 || taken > 5000 {
 		t.Fatalf("%d one-byte blocks were entered", taken)
 	}
-	if h.ack(100_001, 0, 0); h.conn.Status().Unacknowledged != 0 {
+	h.ack(100_001, 0, 0)
+	if h.conn.Status().Unacknowledged != 0 {
 		t.Fatal("the ACK for everything was refused")
 	}
 }

@@ -52,7 +52,8 @@ func (e *Env) Reclaim() {
 	}
 	m.retiredBuffers = reclaim(&bufferPool, m.retiredBuffers, m.oldBuffers)
 	m.retiredChunks = reclaim(&chunkPool, m.retiredChunks, m.oldChunks)
-	m.oldBuffers, m.oldChunks = len(m.retiredBuffers), len(m.retiredChunks)
+	m.oldBuffers = len(m.retiredBuffers)
+	m.oldChunks = len(m.retiredChunks)
 }
 
 // maxRetired bounds what one slow write to a link can keep from being freed.
@@ -85,7 +86,8 @@ func (m *memory) borrow(bp **buffer, at int, p []byte) {
 	if *bp == nil {
 		*bp = m.newBuffer()
 	}
-	(*bp).borrowed, (*bp).borrowedAt = p, at
+	(*bp).borrowed = p
+	(*bp).borrowedAt = at
 }
 
 // keep copies what *bp still borrows before offset end, whatever memory that takes.
@@ -94,13 +96,16 @@ func (m *memory) keep(bp **buffer, end int) {
 	if b == nil || b.borrowed == nil {
 		return
 	}
-	p, at := b.borrowed[:max(end-b.borrowedAt, 0)], b.borrowedAt
-	if b.borrowed = nil; at == 0 {
+	p := b.borrowed[:max(end-b.borrowedAt, 0)]
+	at := b.borrowedAt
+	b.borrowed = nil
+	if at == 0 {
 		m.free(bp) // its head means nothing any more
 	}
 	for len(p) > 0 {
 		n := m.write(bp, at, p, true)
-		p, at = p[n:], at+n
+		p = p[n:]
+		at = at + n
 	}
 }
 
@@ -152,10 +157,12 @@ func (m *memory) chunk(b *buffer, i int, vital bool) *chunk {
 		for j := range b.slots {
 			ring[j] = *b.slot(j)
 		}
-		b.ring, b.first = ring, 0
+		b.ring = ring
+		b.first = 0
 	}
 	c := chunkPool.Get().(*chunk)
-	*b.slot(i), b.slots = c, max(b.slots, i+1)
+	*b.slot(i) = c
+	b.slots = max(b.slots, i+1)
 	m.used += chunkSize
 	return c
 }
@@ -182,7 +189,9 @@ func (b *buffer) piece(at, n int) []byte {
 func (b *buffer) appendPieces(list [][]byte, at, n int) [][]byte {
 	for n > 0 {
 		p := b.piece(at, n)
-		list, at, n = append(list, p), at+len(p), n-len(p)
+		list = append(list, p)
+		at = at + len(p)
+		n = n - len(p)
 	}
 	return list
 }
@@ -198,7 +207,9 @@ func (b *buffer) read(p []byte) {
 func (m *memory) advance(b *buffer, n int) {
 	if b.borrowed != nil {
 		own := min(n, b.borrowedAt)
-		b.borrowed, b.borrowedAt, n = b.borrowed[n-own:], b.borrowedAt-own, own
+		b.borrowed = b.borrowed[n-own:]
+		b.borrowedAt = b.borrowedAt - own
+		n = own
 	}
 	for b.head += n; b.head >= chunkSize; b.head -= chunkSize {
 		m.retireFront(b)
@@ -211,7 +222,8 @@ func (m *memory) retireFront(b *buffer) {
 		*front = nil
 		m.used -= chunkSize
 	}
-	b.first, b.slots = (b.first+1)&(len(b.ring)-1), b.slots-1
+	b.first = (b.first + 1) & (len(b.ring) - 1)
+	b.slots = b.slots - 1
 }
 
 // free gives up *bp, which may be nil.
@@ -223,7 +235,9 @@ func (m *memory) free(bp **buffer) {
 	for b.slots > 0 {
 		m.retireFront(b)
 	}
-	b.head, b.borrowed, *bp = 0, nil, nil
+	b.head = 0
+	b.borrowed = nil
+	*bp = nil
 	m.retiredBuffers = retire(m.retiredBuffers, b)
 	m.used -= bufferSize
 }

@@ -14,25 +14,30 @@ func TestBufferAgreesWithASlice(t *testing.T) {
 	for seed := range uint64(60) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		env := &Env{memory: memory{limit: []int{0, 100_000, 1 << 30}[seed%3]}}
-		m, scale := &env.memory, 1<<(6+random.IntN(12))
+		m := &env.memory
+		scale := 1 << (6 + random.IntN(12))
 		var b *buffer
 		model := map[int][]byte{} // pieces that do not overlap, by their place in the stream
-		front, end := 0, 0
+		front := 0
+		end := 0
 		for range 200 {
 			if p := source[random.IntN(1000):][:1+random.IntN(scale)]; random.IntN(2) == 0 {
-				at, vital := end+random.IntN(2)*random.IntN(scale), b == nil
+				at := end + random.IntN(2)*random.IntN(scale)
+				vital := b == nil
 				n := m.write(&b, at-front, p, vital)
 				if n < len(p) && !m.short() || n == 0 && vital {
 					t.Fatalf("seed %d: took %d of %d bytes", seed, n, len(p))
 				}
 				if n > 0 {
-					model[at], end = p[:n], at+n
+					model[at] = p[:n]
+					end = at + n
 				}
 			} else if len(model) > 0 {
 				at := slices.Min(slices.Collect(maps.Keys(model)))
 				want := model[at]
 				pieces := b.appendPieces(nil, at-front, len(want))
-				if delete(model, at); len(model) == 0 {
+				delete(model, at)
+				if len(model) == 0 {
 					m.free(&b)
 				} else {
 					m.advance(b, at+len(want)-front)
@@ -40,7 +45,8 @@ func TestBufferAgreesWithASlice(t *testing.T) {
 				front = at + len(want)
 				var other *buffer // must not be given what pieces points into
 				m.write(&other, 0, source[:len(want)], true)
-				if m.free(&other); !bytes.Equal(bytes.Join(pieces, nil), want) {
+				m.free(&other)
+				if !bytes.Equal(bytes.Join(pieces, nil), want) {
 					t.Fatalf("seed %d: wrong bytes at %d", seed, at)
 				}
 				env.Reclaim()
@@ -49,7 +55,8 @@ func TestBufferAgreesWithASlice(t *testing.T) {
 				t.Fatalf("seed %d: %d bytes used of %d", seed, m.used, m.limit)
 			}
 		}
-		if m.free(&b); m.used != 0 {
+		m.free(&b)
+		if m.used != 0 {
 			t.Fatalf("seed %d: %d bytes are still counted", seed, m.used)
 		}
 	}

@@ -28,7 +28,8 @@ func (c *Conn) sendRoom() (room, most int) {
 	config := &c.policy.config
 	most = config.UnsentLimit
 	if most == 0 {
-		if most = minUnsent; c.sender != nil {
+		most = minUnsent
+		if c.sender != nil {
 			most = max(most, min(c.sender.control.Window, int(c.snd.wnd))/8) // more only goes cold in the cache
 		}
 	}
@@ -56,7 +57,8 @@ func (c *Conn) SendInPlace(p []byte, flags SendFlags) (int, error) { return c.se
 func (c *Conn) Keep() { c.env.memory.keep(&c.snd.data, c.snd.end.Sub(c.snd.start)) }
 
 func (c *Conn) send(p []byte, flags SendFlags, inPlace bool) (int, error) {
-	s, m := &c.snd, &c.env.memory
+	s := &c.snd
+	m := &c.env.memory
 	switch {
 	case c.err != nil:
 		return 0, c.err
@@ -65,7 +67,8 @@ func (c *Conn) send(p []byte, flags SendFlags, inPlace bool) (int, error) {
 	}
 	c.Keep()
 	room, _ := c.sendRoom()
-	n, at := max(min(room, len(p)), 0), s.end.Sub(s.start)
+	n := max(min(room, len(p)), 0)
+	at := s.end.Sub(s.start)
 	switch {
 	case n == 0:
 	case inPlace && m.used+n < m.limit:
@@ -73,13 +76,15 @@ func (c *Conn) send(p []byte, flags SendFlags, inPlace bool) (int, error) {
 	default:
 		n = m.write(&s.data, at, p[:n], at == 0)
 	}
-	s.end, s.more = s.end.Add(n), n < len(p)
+	s.end = s.end.Add(n)
+	s.more = n < len(p)
 	if flags&More == 0 && !s.more {
 		s.push = s.end
 	}
 	if flags&Urgent != 0 && n > 0 {
 		// The peer learns of it even if its window is closed.
-		s.up, c.owed.ack = s.end, c.sender != nil
+		s.up = s.end
+		c.owed.ack = c.sender != nil
 	}
 	return n, nil
 }
@@ -146,7 +151,8 @@ func (c *Conn) CloseWrite() error {
 	case c.state == CloseWait:
 		c.state = LastAck
 	}
-	c.snd.fin, c.snd.more = true, false
+	c.snd.fin = true
+	c.snd.more = false
 	return nil
 }
 
@@ -173,7 +179,8 @@ func (c *Conn) Close(now Time) {
 	if c.orphan || c.CloseWrite() != nil {
 		return
 	}
-	if c.orphan = true; c.state != TimeWait && c.state != Closed {
+	c.orphan = true
+	if c.state != TimeWait && c.state != Closed {
 		c.timers[timerLinger] = now + c.policy.config.OrphanTimeout
 	}
 }
@@ -201,12 +208,15 @@ func (c *Conn) Flush() int {
 		return 0
 	}
 	n := s.end.Sub(keep)
-	if s.end, s.push = keep, keep; s.start == s.end {
+	s.end = keep
+	s.push = keep
+	if s.start == s.end {
 		c.env.memory.free(&s.data)
 	}
 	if s.una == s.last() { // probing ends, so no answer is due any more
 		c.stopWaiting()
-		c.timers[timerPersist], c.life.probes = 0, 0
+		c.timers[timerPersist] = 0
+		c.life.probes = 0
 	}
 	return n
 }
@@ -219,8 +229,12 @@ func (c *Conn) Config() Config { return c.policy.Config() }
 // ECN, Security, and a ReceiveBuffer beyond the reach of the window scale.
 func (c *Conn) Reconfigure(config Config) error {
 	old := c.policy.config
-	config.Congestion, config.RTO, config.ISN, config.Options = old.Congestion, old.RTO, old.ISN, old.Options
-	config.ECN, config.Security = old.ECN, old.Security
+	config.Congestion = old.Congestion
+	config.RTO = old.RTO
+	config.ISN = old.ISN
+	config.Options = old.Options
+	config.ECN = old.ECN
+	config.Security = old.Security
 	if err := config.Validate(); err != nil {
 		return err
 	}
@@ -235,7 +249,8 @@ func (c *Conn) Reconfigure(config Config) error {
 	c.rcv.tune.size = min(c.rcv.tune.size, int32(p.config.ReceiveBuffer))
 	c.armUserTimer()
 	if p.config.KeepAlive != old.KeepAlive {
-		c.life.keepAlives, c.timers[timerKeepAlive] = 0, c.keepAliveDeadline()
+		c.life.keepAlives = 0
+		c.timers[timerKeepAlive] = c.keepAliveDeadline()
 	}
 	return nil
 }

@@ -100,11 +100,15 @@ func TestNagleCanBeTurnedOff(t *testing.T) {
 
 func TestTTLAndDiffservAreTheUsers(t *testing.T) {
 	run(t, func(p *peer) {
-		p.config.TTL, p.config.DSCP = 9, 46
+		p.config.TTL = 9
+		p.config.DSCP = 46
 		p.connect()
 		p.in("SA 0 ack=1")
 		p.expect("from the start", "S ttl=9 dscp=46", "A ttl=9 dscp=46")
-		p.reconfigure(func(c *core.Config) { c.TTL, c.DSCP = 200, 10 })
+		p.reconfigure(func(c *core.Config) {
+			c.TTL = 200
+			c.DSCP = 10
+		})
 		equal(p, "64 is taken for a code point", p.conn.Reconfigure(core.Config{DSCP: 64}) == nil, false)
 		p.write(1)
 		p.expect("and later", "A ttl=200 dscp=10")
@@ -113,7 +117,8 @@ func TestTTLAndDiffservAreTheUsers(t *testing.T) {
 
 func TestSendStopsAtTheUnsentLimit(t *testing.T) {
 	run(t, func(p *peer) {
-		p.config.UnsentLimit, p.window = 4000, 0
+		p.config.UnsentLimit = 4000
+		p.window = 0
 		p.start(core.Established)
 		equal(p, "bytes taken", must(p.conn.Send(stream(1, 9000), 0)), 4000)
 		equal(p, "Writable", p.conn.Writable(), false)
@@ -299,7 +304,8 @@ func TestZeroWindowIsProbedForAsLongAsThePeerAnswers(t *testing.T) {
 
 func TestTwoClosedWindowsMakeNoLoop(t *testing.T) {
 	run(t, func(p *peer) {
-		p.config.ReceiveBuffer, p.window = 1000, 0
+		p.config.ReceiveBuffer = 1000
+		p.window = 0
 		p.start(core.Established)
 		p.in("A 1:1001")
 		p.write(10)

@@ -271,7 +271,8 @@ func TestNewSYNEndsTimeWait(t *testing.T) {
 		run(t, func(p *peer) {
 			p.offer = c.old
 			p.start(core.TimeWait)
-			old, oldNext := p.conn, p.iss+2
+			old := p.conn
+			oldNext := p.iss + 2
 			p.listen("%s", c.syn)
 			equal(p, c.syn+" after "+c.old+" ends TIME-WAIT", old.State() == core.Closed, c.yields)
 			if c.yields {

@@ -11,7 +11,8 @@ import (
 
 func TestPacingAtTheControllersRate(t *testing.T) {
 	run(t, func(p *peer) {
-		p.path.MaxBurst, p.cc.steer = 65000, func(c *core.Control) { c.PacingRate = 100_000 }
+		p.path.MaxBurst = 65000
+		p.cc.steer = func(c *core.Control) { c.PacingRate = 100_000 }
 		for i, s := range p.fly(withSACK, 10_000) {
 			equal(p, "departure and length", [2]int{int((s.at - p.rtt) / ms), s.end - s.seq}, [2]int{10 * i, 1000})
 		}
@@ -128,7 +129,8 @@ func (p *peer) lossyTransfer() {
 	p.Helper()
 	n := 0
 	p.transfer(withSACK, func(sent) time.Duration {
-		if n++; n == 3 || n >= 25 && n < 32 {
+		n++
+		if n == 3 || n >= 25 && n < 32 {
 			return -1
 		}
 		return p.rtt
@@ -148,9 +150,11 @@ func TestAbsurdControlsCannotStall(t *testing.T) {
 
 func TestControllerMayPanicInAnyCall(t *testing.T) {
 	for fatal := range 70 {
-		p, calls := newPeer(t, 0, 0), 0
+		p := newPeer(t, 0, 0)
+		calls := 0
 		p.cc.steer = func(c *core.Control) {
-			if calls++; calls > fatal {
+			calls++
+			if calls > fatal {
 				c.Window = -1
 				panic("broken")
 			}
@@ -171,7 +175,8 @@ func (f timeoutFunc) Update(e core.RTOEvent) time.Duration      { return f(e) }
 func TestAbsurdTimeoutsAreClamped(t *testing.T) {
 	for given, want := range map[time.Duration]time.Duration{math.MinInt64: ms, 0: ms, math.MaxInt64: 10 * time.Minute} {
 		run(t, func(p *peer) {
-			p.rtt, p.config.RTO = 0, timeoutFunc(func(core.RTOEvent) time.Duration { return given })
+			p.rtt = 0
+			p.config.RTO = timeoutFunc(func(core.RTOEvent) time.Duration { return given })
 			p.fly(withoutSACK, 100)
 			p.after(want, "timeout", "A 1:101")
 		})
@@ -180,9 +185,11 @@ func TestAbsurdTimeoutsAreClamped(t *testing.T) {
 
 func TestEstimatorMayPanicInAnyCall(t *testing.T) {
 	for fatal := range 20 {
-		p, calls := newPeer(t, 0, 0), 0
+		p := newPeer(t, 0, 0)
+		calls := 0
 		p.config.RTO = timeoutFunc(func(core.RTOEvent) time.Duration {
-			if calls++; calls > fatal {
+			calls++
+			if calls > fatal {
 				panic("broken")
 			}
 			return time.Second

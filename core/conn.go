@@ -155,10 +155,13 @@ func (c *Conn) Err() error { return c.err }
 
 // terminate enters CLOSED. Data that has arrived in order can still be read.
 func (c *Conn) terminate(err error) {
-	c.state, c.err = Closed, err
+	c.state = Closed
+	c.err = err
 	c.shed()
 	c.options.release(c)
-	c.owed.syn, c.owed.ack, c.owed.probe = false, false, false
+	c.owed.syn = false
+	c.owed.ack = false
+	c.owed.probe = false
 }
 
 // abort ends the connection with a reset (RFC 9293 §3.10.5). The option
@@ -180,7 +183,8 @@ func (c *Conn) abort(err error) {
 
 func (c *Conn) reset(err error) {
 	c.owed = owed{reset: segment.RST | segment.ACK, resetSeq: c.acceptableSeq(), resetAck: c.rcv.nxt}
-	c.state, c.err = Closed, err
+	c.state = Closed
+	c.err = err
 	c.shed()
 }
 
@@ -194,7 +198,9 @@ func (c *Conn) enterTimeWait(now Time) {
 
 // shed gives up all that only a connection which can still send needs.
 func (c *Conn) shed() {
-	c.timers, c.life.waiting, c.hold = [numTimers]Time{}, false, nil
+	c.timers = [numTimers]Time{}
+	c.life.waiting = false
+	c.hold = nil
 	c.stopSender()
 	c.env.release(c.policy.config.RTO, c.rtt.estimator)
 	c.rtt.estimator = nil

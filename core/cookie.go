@@ -57,7 +57,8 @@ func (e *Env) SendCookie(now Time, policy *Policy, path Path, in *Inbound, out *
 // RedeemCookie returns the connection in SYN-RECEIVED that a segment with ACK
 // would have met, had SendCookie kept one, or nil. Hand it the segment next.
 func (e *Env) RedeemCookie(now Time, policy *Policy, path Path, in *Inbound) *Conn {
-	iss, irs := in.Ack-1, in.Seq-1
+	iss := in.Ack - 1
+	irs := in.Seq - 1
 	packed := uint8(iss)
 	if iss != e.cookie(now, in, irs, packed) && iss != e.cookie(now-cookieEpoch, in, irs, packed) {
 		return nil
@@ -81,7 +82,8 @@ func (e *Env) RedeemCookie(now Time, policy *Policy, path Path, in *Inbound) *Co
 }
 
 func (e *Env) cookie(now Time, in *Inbound, irs segment.Seq, packed uint8) segment.Seq {
-	local, remote := in.Local.As16(), in.Remote.As16()
+	local := in.Local.As16()
+	remote := in.Remote.As16()
 	b := append(make([]byte, 0, 64), e.secrets[secretCookie][:]...)
 	b = append(append(b, local[:]...), remote[:]...)
 	b = binary.BigEndian.AppendUint16(b, in.DstPort)

@@ -43,7 +43,8 @@ type hold struct {
 
 func (in *Inbound) clone() *Inbound {
 	copied := *in
-	copied.Options, copied.Payload = slices.Clone(in.Options), slices.Clone(in.Payload)
+	copied.Options = slices.Clone(in.Options)
+	copied.Payload = slices.Clone(in.Payload)
 	copied.Security = slices.Clone(in.Security)
 	return &copied
 }
@@ -101,9 +102,12 @@ func (c *Conn) prepare(now Time, proceed func(Time, segment.Seq)) {
 	withISS := func(now Time, iss segment.Seq) {
 		iss = h.old.after(iss)
 		out := OptionOutput{Now: now, Flags: segment.SYN, Seq: iss, Unacked: iss, Unsent: c.snd.unsent()}
-		out.MSS, out.Scale, out.UserTimeout = int(c.size.link), c.rcv.scale, c.userTimeout()
+		out.MSS = int(c.size.link)
+		out.Scale = c.rcv.scale
+		out.UserTimeout = c.userTimeout()
 		if h.syn != nil {
-			out.Flags, out.Ack = segment.SYN|segment.ACK, h.syn.Seq+1
+			out.Flags = segment.SYN | segment.ACK
+			out.Ack = h.syn.Seq + 1
 		}
 		c.consult(now, &out, func(now Time) { proceed(now, iss) })
 	}
@@ -119,9 +123,11 @@ func (c *Conn) prepare(now Time, proceed func(Time, segment.Seq)) {
 
 // consult asks the deferred handlers, and ends the hold when all are ready.
 func (c *Conn) consult(now Time, out *OptionOutput, proceed func(Time)) {
-	h, unanswered := c.hold, 1
+	h := c.hold
+	unanswered := 1
 	answered := func(now Time) {
-		if unanswered--; unanswered == 0 {
+		unanswered--
+		if unanswered == 0 {
 			c.hold = nil
 			proceed(now)
 		}

@@ -28,17 +28,21 @@ func (c *Conn) noteECN(in *Inbound) {
 		// RFC 8257 §3.2. Data still to be acknowledged gets an ACK of its own,
 		// so that no ACK covers both marked and unmarked bytes.
 		if len(in.Payload) > 0 && marked != e.echo {
-			e.oweEarlier, e.earlier = c.rcv.acked != c.rcv.nxt, c.rcv.nxt
-			e.echo, c.owed.ack = marked, true
+			e.oweEarlier = c.rcv.acked != c.rcv.nxt
+			e.earlier = c.rcv.nxt
+			e.echo = marked
+			c.owed.ack = true
 		}
 		return
 	}
 	if in.Flags.Has(segment.CWR) {
 		// The peer's window may be down to one segment, so it should not wait.
-		e.echo, c.owed.ack = false, c.owed.ack || len(in.Payload) > 0
+		e.echo = false
+		c.owed.ack = c.owed.ack || len(in.Payload) > 0
 	}
 	if marked && !e.echo {
-		e.echo, c.owed.ack = true, c.owed.ack || len(in.Payload) > 0
+		e.echo = true
+		c.owed.ack = c.owed.ack || len(in.Payload) > 0
 	}
 }
 

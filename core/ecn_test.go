@@ -81,7 +81,8 @@ func TestMarkIsEchoedUntilCWR(t *testing.T) {
 // RFC 8257 §3.2.
 func TestEchoEachMark(t *testing.T) {
 	run(t, func(p *peer) {
-		p.ecn, p.cc.steer = true, func(c *core.Control) { c.EchoEachMark = true }
+		p.ecn = true
+		p.cc.steer = func(c *core.Control) { c.EchoEachMark = true }
 		p.start(core.Established)
 		p.conn.Input(p.now, p.segment("A 1:1001"))
 		p.in("A 1001:2001 ecn=ce")

@@ -62,7 +62,8 @@ const (
 func NewEnv(config EnvConfig) *Env {
 	e := &Env{config: config, ranks: uint32(config.Random.Uint64()) | 1}
 	e.memory.limit = config.Memory
-	e.totals.Drops, e.optionSecrets = map[string]int64{}, map[[3]byte][16]byte{}
+	e.totals.Drops = map[string]int64{}
+	e.optionSecrets = map[[3]byte][16]byte{}
 	for i := range e.secrets {
 		binary.BigEndian.PutUint64(e.secrets[i][:], config.Random.Uint64())
 		binary.BigEndian.PutUint64(e.secrets[i][8:], config.Random.Uint64())
@@ -84,7 +85,8 @@ type Totals struct {
 // Totals returns a copy of the counts.
 func (e *Env) Totals() Totals {
 	t := e.totals
-	t.Memory, t.Drops = e.memory.used, maps.Clone(t.Drops)
+	t.Memory = e.memory.used
+	t.Drops = maps.Clone(t.Drops)
 	return t
 }
 

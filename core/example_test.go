@@ -21,7 +21,8 @@ func Example() {
 	policy, _ := core.NewPolicy(core.Config{Congestion: congestion, RTO: rto, ISN: isn})
 	env := core.NewEnv(core.EnvConfig{Random: rand.NewPCG(1, 2), Memory: 1 << 20, Congestion: congestion, RTO: rto, ISN: isn})
 
-	now, path := time.Second, core.Path{MaxSegment: 1460}
+	now := time.Second
+	path := core.Path{MaxSegment: 1460}
 	ends := core.Endpoints{Local: netip.MustParseAddrPort("127.0.0.1:5000"), Remote: netip.MustParseAddrPort("127.0.0.1:7")}
 	carry := func(from *core.Conn) *core.Inbound {
 		var out core.Outbound

@@ -105,7 +105,8 @@ func (x *transfer) step() {
 	switch timer := x.conn.Deadline(); {
 	case len(x.transit) > 0 && (timer == 0 || epoch+x.transit[0].at <= timer):
 		s := x.transit[0]
-		x.now, x.transit = epoch+s.at, x.transit[1:]
+		x.now = epoch + s.at
+		x.transit = x.transit[1:]
 		x.receive(s)
 	case timer == 0:
 		x.Fatalf("stalled at %d: %+v", x.next, x.conn.Status())
@@ -132,8 +133,11 @@ func (x *transfer) receive(s sent) {
 	})
 	if joined[0] > x.next {
 		x.held = slices.Insert(x.held, 0, joined)
-	} else if x.next = max(x.next, joined[1]); x.timestamps && s.end > x.acked {
-		x.recent = s.fields["ts"]
+	} else {
+		x.next = max(x.next, joined[1])
+		if x.timestamps && s.end > x.acked {
+			x.recent = s.fields["ts"]
+		}
 	}
 	for _, b := range x.held {
 		report(b)

@@ -51,7 +51,8 @@ func (hs *handlers) release(c *Conn) {
 func (hs *handlers) start(c *Conn, now Time, ends Endpoints) {
 	hs.list = make([]handler, 0, len(c.policy.claims))
 	for i := range c.policy.claims {
-		h, option := handler{claim: uint16(i), scope: ScopeHandshake}, c.policy.claims[i].option
+		h := handler{claim: uint16(i), scope: ScopeHandshake}
+		option := c.policy.claims[i].option
 		c.env.guard(option, func() {
 			info := c.info(now, ends, secretOption)
 			info.Secret = c.env.optionSecret(&c.policy.claims[i].Claim)
@@ -65,7 +66,9 @@ func (hs *handlers) start(c *Conn, now Time, ends Endpoints) {
 				h.scope = ScopeConnection
 			}
 			_, defers := h.OptionHandler.(DeferredHandler)
-			hs.list, hs.signed, hs.deferred = append(hs.list, h), hs.signed || signs, hs.deferred || defers
+			hs.list = append(hs.list, h)
+			hs.signed = hs.signed || signs
+			hs.deferred = hs.deferred || defers
 		}
 	}
 }
@@ -94,7 +97,8 @@ func (hs *handlers) retain(c *Conn, least Scope) {
 func (c *Claim) find(options []byte) []byte {
 	for len(options) > 0 {
 		var option []byte
-		if option, options, _ = segment.NextOption(options); option != nil && c.covers(option) {
+		option, options, _ = segment.NextOption(options)
+		if option != nil && c.covers(option) {
 			return option
 		}
 	}
@@ -131,7 +135,8 @@ func (c *Conn) negotiate(now Time, in *Inbound, terms *Terms, cookie bool) {
 		input := c.synInput(now, in, h)
 		input.Cookie = cookie
 		before := *terms
-		if h.scope = ScopeNone; !h.call(c, func() { h.scope = h.Negotiate(input, terms) }) {
+		h.scope = ScopeNone
+		if !h.call(c, func() { h.scope = h.Negotiate(input, terms) }) {
 			*terms = before
 		}
 		h.scales = terms.Scaling && (cookie || !before.Scaling)
@@ -141,7 +146,9 @@ func (c *Conn) negotiate(now Time, in *Inbound, terms *Terms, cookie bool) {
 	}
 	c.options.retain(c, ScopeHandshake)
 
-	c.sack, c.scaling, c.timestamps = terms.SACK, terms.Scaling, terms.Timestamps
+	c.sack = terms.SACK
+	c.scaling = terms.Scaling
+	c.timestamps = terms.Timestamps
 	if c.scaling {
 		c.snd.scale = min(terms.PeerScale, maxScale)
 	} else {
@@ -162,7 +169,8 @@ func (c *Conn) synInput(now Time, in *Inbound, h *handler) *OptionInput {
 // readOptions shows a segment to the handlers that are past negotiating. The
 // result is valid until the next call.
 func (c *Conn) readOptions(now Time, in *Inbound, acceptable bool) *OptionResult {
-	input, result := &c.env.optionInput, &c.env.optionResult
+	input := &c.env.optionInput
+	result := &c.env.optionResult
 	*result = OptionResult{}
 	*input = OptionInput{
 		Now: now, Header: in.Header, PayloadLen: len(in.Payload),
@@ -173,7 +181,8 @@ func (c *Conn) readOptions(now Time, in *Inbound, acceptable bool) *OptionResult
 			input.Option = c.claimOf(h).find(in.Options)
 			h.call(c, func() { h.Read(input, result) })
 			if result.Verdict != Accept {
-				input.Acceptable, input.AtEdge = false, false
+				input.Acceptable = false
+				input.AtEdge = false
 			}
 		}
 	}
@@ -189,12 +198,17 @@ func (c *Conn) writeOptions(now Time, flags segment.Flags, sack []segment.Range)
 		Seq: c.snd.nxt, Ack: c.rcv.nxt, Unacked: c.snd.una, Unsent: c.snd.unsent(),
 		SACK: sack, UserTimeout: c.userTimeout(),
 	}
-	room, syn := c.size.optionRoom(), flags.Has(segment.SYN)
+	room := c.size.optionRoom()
+	syn := flags.Has(segment.SYN)
 	if syn {
-		out.Seq, out.Retransmission = c.snd.iss, c.rtt.synsSent > 0
-		out.MSS, out.Scale, room = int(c.size.link), c.rcv.scale, segment.MaxOptionsLen
+		out.Seq = c.snd.iss
+		out.Retransmission = c.rtt.synsSent > 0
+		out.MSS = int(c.size.link)
+		out.Scale = c.rcv.scale
+		room = segment.MaxOptionsLen
 	}
-	all, padding := c.env.optionBytes[0][:0], 0
+	all := c.env.optionBytes[0][:0]
+	padding := 0
 	for i := range c.options.list {
 		h := &c.options.list[i]
 		h.length = 0
@@ -211,13 +225,17 @@ func (c *Conn) writeOptions(now Time, flags segment.Flags, sack []segment.Range)
 		// too little room for that, and so has a segment that it would overfill.
 		pad := -len(own) & 3
 		if syn || len(all)+pad+len(own) > room {
-			all, padding, pad = c.options.pack(all, i), 0, 0
+			all = c.options.pack(all, i)
+			padding = 0
+			pad = 0
 		}
 		for range pad {
 			all = append(all, segment.KindNOP)
 		}
-		h.at, h.length = uint8(len(all)), uint8(len(own))
-		all, padding = append(all, own...), padding+pad
+		h.at = uint8(len(all))
+		h.length = uint8(len(own))
+		all = append(all, own...)
+		padding = padding + pad
 	}
 	return all
 }
@@ -226,7 +244,9 @@ func (c *Conn) writeOptions(now Time, flags segment.Flags, sack []segment.Range)
 // one that agrees to scaling was left out, the peer will not scale, so nor may we.
 func (c *Conn) confirmScaling() {
 	if !slices.ContainsFunc(c.options.list, func(h handler) bool { return h.scales && h.length > 0 }) {
-		c.scaling, c.snd.scale, c.rcv.scale = false, 0, 0
+		c.scaling = false
+		c.snd.scale = 0
+		c.rcv.scale = 0
 	}
 }
 
@@ -236,7 +256,8 @@ func (hs *handlers) pack(all []byte, n int) []byte {
 	for i := range hs.list[:n] {
 		if h := &hs.list[i]; h.length > 0 {
 			own := all[h.at : h.at+h.length]
-			h.at, packed = uint8(len(packed)), append(packed, own...)
+			h.at = uint8(len(packed))
+			packed = append(packed, own...)
 		}
 	}
 	return packed
@@ -249,7 +270,8 @@ func wellFormed(options []byte) bool {
 			continue
 		}
 		var option []byte
-		if option, options, _ = segment.NextOption(options); option == nil {
+		option, options, _ = segment.NextOption(options)
+		if option == nil {
 			return false
 		}
 	}
@@ -263,7 +285,8 @@ func (c *Conn) sign(out *Outbound) bool {
 		h := &c.options.list[i]
 		if signer, signs := h.OptionHandler.(Signer); signs {
 			option := out.Header[segment.HeaderLen+h.at:][:h.length]
-			if signed = h.length > 0 && h.call(c, func() { signer.Sign(option, out.Header, out.Payload) }); !signed {
+			signed = h.length > 0 && h.call(c, func() { signer.Sign(option, out.Header, out.Payload) })
+			if !signed {
 				break
 			}
 		}

@@ -204,7 +204,8 @@ func (p *peer) flush() {
 	p.Helper()
 	var out core.Outbound
 	for n := 0; p.conn.Output(p.now, &out); n++ {
-		if p.queue = append(p.queue, p.decode(&out)); n > 100_000 {
+		p.queue = append(p.queue, p.decode(&out))
+		if n > 100_000 {
 			p.Fatal("Output never ends")
 		}
 	}
@@ -217,7 +218,8 @@ func (p *peer) wait(d time.Duration) {
 	end := p.now + d
 	for spins := 0; p.conn.Deadline() != 0 && p.conn.Deadline() <= end; spins++ {
 		if next := p.conn.Deadline(); next > p.now {
-			p.now, spins = next, 0
+			p.now = next
+			spins = 0
 		} else if spins > 100 {
 			p.Fatal("a timer is due for ever")
 		}

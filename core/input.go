@@ -27,7 +27,8 @@ func resetFor(in *Inbound) segment.Header {
 	if in.Flags.Has(segment.ACK) {
 		h.Seq = in.Ack
 	} else {
-		h.Ack, h.Flags = in.Seq.Add(in.Len()), segment.RST|segment.ACK
+		h.Ack = in.Seq.Add(in.Len())
+		h.Flags = segment.RST | segment.ACK
 	}
 	return h
 }
@@ -35,7 +36,9 @@ func resetFor(in *Inbound) segment.Header {
 // refuse answers in with a reset, and leaves the connection as it is.
 func (c *Conn) refuse(in *Inbound) {
 	h := resetFor(in)
-	c.owed.reset, c.owed.resetSeq, c.owed.resetAck = h.Flags, h.Seq, h.Ack
+	c.owed.reset = h.Flags
+	c.owed.resetSeq = h.Seq
+	c.owed.resetAck = h.Ack
 }
 
 // Input processes a segment. Output may wait until the rest of a batch has been
@@ -92,7 +95,8 @@ func (c *Conn) inputSynSent(now Time, in *Inbound) {
 	}
 	if c.defers() && c.options.deferred {
 		syn := in.clone()
-		c.hold, c.owed.syn = &hold{ends: in.endpoints(), syn: syn}, false
+		c.hold = &hold{ends: in.endpoints(), syn: syn}
+		c.owed.syn = false
 		c.consult(now, nil, func(now Time) { c.takeSYN(now, syn) })
 		return
 	}
@@ -106,7 +110,8 @@ func (c *Conn) takeSYN(now Time, in *Inbound) {
 	c.synchronize(now, in.Seq, in.Window)
 	c.ecn.on = c.ecn.on && in.Flags.Has(segment.ECE) && in.Flags.Has(segment.CWR) != hasAck
 	if !hasAck { // a simultaneous open (MUST-10)
-		c.state, c.owed.syn = SynReceived, true
+		c.state = SynReceived
+		c.owed.syn = true
 		return
 	}
 	c.establish(now, in)
@@ -266,9 +271,11 @@ func (c *Conn) checkACK(now Time, in *Inbound, options *OptionResult) bool {
 		}
 		return false
 	}
-	c.life.lastHeard, c.peerDSCP = now, in.TOS>>2
+	c.life.lastHeard = now
+	c.peerDSCP = in.TOS >> 2
 	if c.life.keepAlives > 0 {
-		c.life.keepAlives, c.timers[timerKeepAlive] = 0, c.keepAliveDeadline()
+		c.life.keepAlives = 0
+		c.timers[timerKeepAlive] = c.keepAliveDeadline()
 	}
 	if options.UserTimeout > 0 {
 		c.life.peerTimeout = options.UserTimeout
@@ -327,10 +334,12 @@ func (c *Conn) processText(now Time, in *Inbound) {
 	if len(in.Payload) == 0 {
 		return
 	}
-	seq, text := in.Seq, in.Payload
+	seq := in.Seq
+	text := in.Payload
 	if old := min(c.rcv.nxt.Sub(seq), len(text)); old > 0 {
 		c.noteDuplicate(segment.Range{Start: seq, End: seq.Add(old)})
-		seq, text = seq.Add(old), text[old:]
+		seq = seq.Add(old)
+		text = text[old:]
 	}
 	if len(text) == 0 || !c.state.receiving() {
 		return
@@ -340,7 +349,8 @@ func (c *Conn) processText(now Time, in *Inbound) {
 		return
 	}
 	if room := c.rcv.limit().Sub(seq); len(text) > room {
-		text, c.owed.ack = text[:max(room, 0)], true
+		text = text[:max(room, 0)]
+		c.owed.ack = true
 	}
 	if len(text) > 0 {
 		c.takeText(now, seq, text, in.SegmentSize)
@@ -350,7 +360,8 @@ func (c *Conn) processText(now Time, in *Inbound) {
 // checkFIN is the eighth step. A FIN that comes early waits for the data before it.
 func (c *Conn) checkFIN(now Time, in *Inbound) {
 	r := &c.rcv
-	at, arrived := in.Seq.Add(len(in.Payload)), in.Flags.Has(segment.FIN)
+	at := in.Seq.Add(len(in.Payload))
+	arrived := in.Flags.Has(segment.FIN)
 	if arrived && c.state != Closed {
 		c.scheduleAckOfFIN(now, at)
 		if c.state == TimeWait && at == r.nxt-1 {
@@ -368,7 +379,9 @@ func (c *Conn) checkFIN(now Time, in *Inbound) {
 	}
 	r.up = r.up.Min(r.nxt) // no urgent data lies beyond the end
 	r.nxt++
-	r.edge, r.fin, r.held = r.edge.Max(r.nxt), true, nil
+	r.edge = r.edge.Max(r.nxt)
+	r.fin = true
+	r.held = nil
 	r.freeIfEmpty(c.env)
 	switch c.state {
 	case Established:
@@ -392,7 +405,8 @@ const answersPerSecond = 10
 func (c *Conn) mayAnswer(now Time) bool {
 	l := &c.life
 	if l.answers == 0 || now-l.answersSince >= time.Second {
-		l.answersSince, l.answers = now, 0
+		l.answersSince = now
+		l.answers = 0
 	}
 	if l.answers == answersPerSecond {
 		return false

@@ -193,7 +193,8 @@ func TestRFC793ActsOnAnythingInTheWindow(t *testing.T) {
 
 func TestPrecedence(t *testing.T) {
 	run(t, func(p *peer) {
-		p.config.CheckPrecedence, p.config.DSCP = true, 16
+		p.config.CheckPrecedence = true
+		p.config.DSCP = 16
 		p.listen("S 0 dscp=8")
 		p.expect("a lower one is left to rise", "SA dscp=16")
 		p.in("A 1 ack=1 dscp=8")
@@ -219,7 +220,8 @@ func TestPrecedence(t *testing.T) {
 
 func TestSecurity(t *testing.T) {
 	run(t, func(p *peer) {
-		p.config.CheckSecurity, p.config.Security = true, []byte{0xf1, 0x35}
+		p.config.CheckSecurity = true
+		p.config.Security = []byte{0xf1, 0x35}
 		p.listen("S 0")
 		p.expect("unclassified", "RA ack=1")
 		p.inState(core.Closed)

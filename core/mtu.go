@@ -24,8 +24,10 @@ type segmentSize struct {
 
 func (z *segmentSize) init(p Path) {
 	z.link = uint16(min(max(p.MaxSegment, 8), 0xffff))
-	z.burst, z.ipv6 = uint16(min(max(p.MaxBurst, 0), 0xffff)), p.IPv6
-	z.path, z.peer = z.link, uint16(z.assumed())
+	z.burst = uint16(min(max(p.MaxBurst, 0), 0xffff))
+	z.ipv6 = p.IPv6
+	z.path = z.link
+	z.peer = uint16(z.assumed())
 }
 
 // assumed returns the MSS of a peer that announces none (MUST-15).
@@ -80,7 +82,8 @@ func (m *mtuSearch) probing(r segment.Range) bool {
 
 // mtuProbeSize returns the data for a probe, if one should be sent next.
 func (c *Conn) mtuProbeSize(now Time) int {
-	s, z := c.sender, &c.size
+	s := c.sender
+	z := &c.size
 	if z.current() == z.ceiling() || c.policy.config.NoMTUProbing || z.fragment || now < s.search.resumeAt ||
 		s.search.probe.Len() > 0 || s.recovery.phase != PhaseOpen || s.force {
 		return 0
@@ -109,7 +112,8 @@ func (c *Conn) confirmMTU(now Time) {
 
 func (c *Conn) failMTUProbe(now Time) {
 	m := &c.sender.search
-	m.tooBig, m.probe = uint16(m.probe.Len()+int(c.size.overhead)), segment.Range{}
+	m.tooBig = uint16(m.probe.Len() + int(c.size.overhead))
+	m.probe = segment.Range{}
 	c.pauseSearchIfDone(now)
 }
 
@@ -142,8 +146,10 @@ func (c *Conn) TooBig(now Time, seq segment.Seq, maxSegment int) bool {
 	if !c.inFlightAt(seq) {
 		return false
 	}
-	z, s := &c.size, c.sender
-	size, fragment := max(maxSegment, z.floor()), maxSegment < z.floor() && !z.ipv6
+	z := &c.size
+	s := c.sender
+	size := max(maxSegment, z.floor())
+	fragment := maxSegment < z.floor() && !z.ipv6
 	probed := s != nil && s.search.probing(segment.Range{Start: seq, End: seq + 1})
 	if size >= int(z.path) && !probed && (z.fragment || !fragment) {
 		return true
@@ -168,20 +174,23 @@ func (c *Conn) TooBig(now Time, seq segment.Seq, maxSegment int) bool {
 
 func (c *Conn) resize(now Time, size int) {
 	before := c.size.mss()
-	if c.size.path = uint16(size); c.size.mss() != before && c.sender != nil {
+	c.size.path = uint16(size)
+	if c.size.mss() != before && c.sender != nil {
 		c.tell(c.newEvent(now, EventMSS))
 	}
 }
 
 // SetPath tells the connection that its packets now take another way.
 func (c *Conn) SetPath(now Time, p Path) {
-	z, fresh := &c.size, segmentSize{}
+	z := &c.size
+	fresh := segmentSize{}
 	fresh.init(p)
 	size := min(z.path, fresh.link)
 	if z.path == z.link {
 		size = fresh.link
 	}
-	z.link, z.burst = fresh.link, fresh.burst
+	z.link = fresh.link
+	z.burst = fresh.burst
 	c.resize(now, max(int(size), int(z.overhead)+1))
 	z.link = max(z.link, z.path)
 }

@@ -35,7 +35,8 @@ func (e *Env) Connect(now Time, policy *Policy, path Path, ends Endpoints, old *
 		return c
 	}
 	c.snd.begin(0)
-	c.state, c.hold = SynSent, &hold{ends: ends, old: previous}
+	c.state = SynSent
+	c.hold = &hold{ends: ends, old: previous}
 	c.prepare(now, func(now Time, iss segment.Seq) {
 		c.snd.rebase(iss)
 		c.open(now, SynSent, ends)
@@ -59,7 +60,8 @@ func (e *Env) Listen(now Time, policy *Policy, path Path, in *Inbound, old *Conn
 		return c
 	}
 	if c.defers() {
-		if c = c.holdSYN(now, in, old); c != nil {
+		c = c.holdSYN(now, in, old)
+		if c != nil {
 			c.Answer(now)
 		}
 		return c
@@ -90,7 +92,8 @@ func (c *Conn) holdSYN(now Time, in *Inbound, old *Conn) *Conn {
 		c.terminate(nil)
 		return nil
 	}
-	c.state, c.hold = Listen, &hold{ends: in.endpoints(), syn: in.clone(), old: old.supersede()}
+	c.state = Listen
+	c.hold = &hold{ends: in.endpoints(), syn: in.clone(), old: old.supersede()}
 	c.await(now)
 	return c
 }
@@ -123,7 +126,8 @@ func (e *Env) hearSYN(now Time, policy *Policy, path Path, in *Inbound) *Conn {
 		c.terminate(nil)
 		return nil
 	}
-	if c.raisePrecedence(in); !c.securityMatches(in) {
+	c.raisePrecedence(in)
+	if !c.securityMatches(in) {
 		c.refuseSYN(in)
 	}
 	return c
@@ -152,7 +156,8 @@ func (c *Conn) acceptSYN(now Time, in *Inbound, terms *Terms, iss segment.Seq) {
 func (c *Conn) Early() bool { return c.state == SynReceived && c.sender != nil }
 
 func (c *Conn) generateISS(now Time, ends Endpoints) (iss segment.Seq) {
-	generator, info := c.policy.config.ISN, c.info(now, ends, secretISN)
+	generator := c.policy.config.ISN
+	info := c.info(now, ends, secretISN)
 	if !c.env.guard(generator, func() { iss = generator.Generate(info) }) {
 		c.ownPolicy().config.ISN = c.env.config.ISN
 		iss = c.env.config.ISN.Generate(info)
@@ -185,21 +190,32 @@ func (old incarnation) after(iss segment.Seq) segment.Seq {
 
 // open starts the handshake.
 func (c *Conn) open(now Time, state State, ends Endpoints) {
-	c.state, c.owed.syn = state, true
+	c.state = state
+	c.owed.syn = true
 	c.startEstimator(now, ends)
 	c.stopWaiting()
 	c.await(now)
 }
 
 func (s *sendSpace) begin(iss segment.Seq) {
-	s.iss, s.una, s.nxt, s.start, s.end = iss, iss, iss+1, iss+1, iss+1
-	s.up, s.push, s.short = iss, iss, iss
+	s.iss = iss
+	s.una = iss
+	s.nxt = iss + 1
+	s.start = iss + 1
+	s.end = iss + 1
+	s.up = iss
+	s.push = iss
+	s.short = iss
 }
 
 // synchronize takes in the peer's SYN, whose window is never scaled.
 func (c *Conn) synchronize(now Time, irs segment.Seq, window uint16) {
 	r := &c.rcv
-	r.irs, r.nxt, r.start, r.up, r.acked = irs, irs+1, irs+1, irs+1, irs+1
+	r.irs = irs
+	r.nxt = irs + 1
+	r.start = irs + 1
+	r.up = irs + 1
+	r.acked = irs + 1
 	r.edge = r.nxt.Add(c.synWindow())
 	r.acks = ackPolicy{quick: quickAcks, segment: uint16(min(c.size.mss(), 536))}
 	r.tune.since = now
@@ -210,12 +226,15 @@ func (c *Conn) synchronize(now Time, irs segment.Seq, window uint16) {
 func (c *Conn) synWindow() int { return min(int(c.rcv.tune.size), 0xffff) }
 
 func (s *sendSpace) setWindow(seq segment.Seq, window int) {
-	s.wnd, s.maxWnd, s.wl1 = int32(window), max(s.maxWnd, int32(window)), seq
+	s.wnd = int32(window)
+	s.maxWnd = max(s.maxWnd, int32(window))
+	s.wl1 = seq
 }
 
 // establish acts on the acknowledgment of our SYN.
 func (c *Conn) establish(now Time, in *Inbound) {
-	c.state, c.owed.syn = Established, false
+	c.state = Established
+	c.owed.syn = false
 	if c.snd.fin {
 		c.state = FinWait1
 	}

@@ -215,7 +215,8 @@ func TestHandshakeIsTriedForThreeMinutes(t *testing.T) {
 func TestMSSWhenThePeerNamesNone(t *testing.T) {
 	for ipv6, want := range map[bool]int{false: 536, true: 1220} {
 		run(t, func(p *peer) {
-			p.offer, p.path.IPv6 = "", ipv6
+			p.offer = ""
+			p.path.IPv6 = ipv6
 			p.start(core.Established)
 			p.in("A mss=1400")
 			p.write(want + 1)
@@ -235,7 +236,8 @@ func (p *peer) cookie(syn string) {
 
 func (p *peer) redeem(ack string) bool {
 	p.Helper()
-	if p.conn = p.env.RedeemCookie(p.now, p.policy(), p.path, p.segment("%s", ack)); p.conn != nil {
+	p.conn = p.env.RedeemCookie(p.now, p.policy(), p.path, p.segment("%s", ack))
+	if p.conn != nil {
 		p.in("%s", ack)
 	}
 	return p.conn != nil

@@ -36,7 +36,8 @@ func (o *testOption) enter(method string) {
 
 func (o *testOption) NewHandler(core.ConnInfo) core.OptionHandler {
 	o.enter("NewHandler")
-	if o.live++; o.signs {
+	o.live++
+	if o.signs {
 		return testSigner{o}
 	}
 	return o
@@ -54,7 +55,8 @@ func (o *testOption) Write(b []byte, _ *core.OptionOutput) []byte {
 
 func (o *testOption) Read(in *core.OptionInput, result *core.OptionResult) {
 	o.enter("Read")
-	o.seen, result.Verdict = bytes.Clone(in.Option), o.verdict
+	o.seen = bytes.Clone(in.Option)
+	result.Verdict = o.verdict
 }
 
 func (o *testOption) Release() {
@@ -77,7 +79,8 @@ func (s testSigner) Verify(option []byte, _ *segment.Segment) bool {
 func TestOptionsAreReadInAnySegmentOrIgnored(t *testing.T) {
 	run(t, func(p *peer) {
 		o := &testOption{kind: 200, size: 2}
-		p.config.Options, p.offer = append(p.config.Options, o), "opt=016305aabbcc020403e8"
+		p.config.Options = append(p.config.Options, o)
+		p.offer = "opt=016305aabbcc020403e8"
 		p.start(core.Established)
 		equal(p, "an MSS at an odd place after an unknown option", p.conn.Status().MSS, 1000)
 		p.in("A 1:11 opt=630201c8030700c80309")

@@ -51,10 +51,13 @@ func (c *Conn) outputReset(now Time, out *Outbound) bool {
 func (c *Conn) outputSYN(now Time, out *Outbound) bool {
 	h := segment.Header{Seq: c.snd.iss, Flags: segment.SYN | c.synECN(), Window: uint16(c.synWindow())}
 	if c.state == SynReceived {
-		h.Flags, h.Ack, h.Window = h.Flags|segment.ACK, c.rcv.nxt, uint16(min(c.rcv.window(), 0xffff))
+		h.Flags = h.Flags | segment.ACK
+		h.Ack = c.rcv.nxt
+		h.Window = uint16(min(c.rcv.window(), 0xffff))
 		c.ackSent()
 	}
-	options, n := c.writeOptions(now, h.Flags, nil), 0
+	options := c.writeOptions(now, h.Flags, nil)
+	n := 0
 	if mss := c.env.optionOutput.EarlyData; mss > 0 && c.state == SynSent && c.rtt.synsSent == 0 {
 		n = max(min(c.snd.unsent(), min(mss, int(c.size.link))-padded(len(options))), 0)
 		c.snd.nxt = c.snd.nxt.Add(n)
@@ -92,22 +95,28 @@ func (c *Conn) header(seq segment.Seq) segment.Header {
 	if c.snd.up != c.snd.una && c.snd.up.After(seq) {
 		// The pointer names the first byte after the urgent data (MUST-62), or
 		// as far towards it as the field reaches (MUST-31).
-		h.Flags, h.Urgent = h.Flags|segment.URG, uint16(min(c.snd.up.Sub(seq), 0xffff))
+		h.Flags = h.Flags | segment.URG
+		h.Urgent = uint16(min(c.snd.up.Sub(seq), 0xffff))
 	}
 	c.ackSent()
 	return h
 }
 
 func (c *Conn) ackSent() {
-	c.rcv.acked, c.rcv.dsack = c.rcv.nxt, segment.Range{}
-	c.owed.ack, c.timers[timerAck] = false, 0
+	c.rcv.acked = c.rcv.nxt
+	c.rcv.dsack = segment.Range{}
+	c.owed.ack = false
+	c.timers[timerAck] = 0
 }
 
 // build fills out with a segment that carries n bytes of the send buffer.
 func (c *Conn) build(h *segment.Header, options []byte, n int, out *Outbound) bool {
-	h.SrcPort, h.DstPort = c.localPort, c.remotePort
-	out.Header, out.Payload = h.Append(out.Header[:0], options), out.Payload[:0]
-	out.SegmentSize, out.Fragment = 0, c.size.fragment
+	h.SrcPort = c.localPort
+	h.DstPort = c.remotePort
+	out.Header = h.Append(out.Header[:0], options)
+	out.Payload = out.Payload[:0]
+	out.SegmentSize = 0
+	out.Fragment = c.size.fragment
 	out.TOS, out.TTL = c.dscp<<2, c.policy.config.TTL // SHLD-22, MUST-49
 	if n > 0 {
 		// A SYN's data starts one after its sequence number.

@@ -32,14 +32,17 @@ func (c *Conn) pacerHolds(now Time) bool {
 	if s.paceAt <= now {
 		return false
 	}
-	s.paced, c.timers[timerPace] = true, s.paceAt
+	s.paced = true
+	c.timers[timerPace] = s.paceAt
 	return true
 }
 
 func (c *Conn) pace(now Time, bytes int) {
-	s, rate := c.sender, c.pacingRate()
+	s := c.sender
+	rate := c.pacingRate()
 	if rate == 0 {
-		s.paceAt, s.paced = 0, false
+		s.paceAt = 0
+		s.paced = false
 		return
 	}
 	from := now

@@ -30,7 +30,8 @@ func NewPolicy(config Config) (*Policy, error) {
 		return nil, err
 	}
 	p := &Policy{config: config.WithDefaults(), traits: config.Congestion.Traits()}
-	p.config.Options, p.config.Security = slices.Clone(config.Options), slices.Clone(config.Security)
+	p.config.Options = slices.Clone(config.Options)
+	p.config.Security = slices.Clone(config.Security)
 	p.ownUserTimeout = p.config.UserTimeout != defaultUserTimeout
 	for _, option := range config.Options {
 		p.claims = append(p.claims, claim{option.Claim(), option})
@@ -42,7 +43,8 @@ func NewPolicy(config Config) (*Policy, error) {
 // Config returns the settings, with their defaults filled in.
 func (p *Policy) Config() Config {
 	config := p.config
-	config.Options, config.Security = slices.Clone(config.Options), slices.Clone(config.Security)
+	config.Options = slices.Clone(config.Options)
+	config.Security = slices.Clone(config.Security)
 	return config
 }
 

@@ -34,7 +34,9 @@ func (r *rack) noteDelivered(piece segment.Range, t *transmission, rtt time.Dura
 		r.reordering = true
 	}
 	if !doubtful && (t.order > r.order || t.order == r.order && piece.End.After(r.end)) {
-		r.order, r.end, r.rtt = t.order, piece.End, rtt
+		r.order = t.order
+		r.end = piece.End
+		r.rtt = rtt
 	}
 }
 
@@ -42,14 +44,18 @@ func (r *rack) noteDelivered(piece segment.Range, t *transmission, rtt time.Dura
 // reports that a fast retransmission was a duplicate (step 4).
 func (r *rack) noteNeedless(nxt segment.Seq) {
 	if !r.inDSACKRound {
-		r.inDSACKRound, r.dsackRound = true, nxt
-		r.reordering, r.widenings, r.persist = true, min(r.widenings, 254)+1, 16
+		r.inDSACKRound = true
+		r.dsackRound = nxt
+		r.reordering = true
+		r.widenings = min(r.widenings, 254) + 1
+		r.persist = 16
 	}
 }
 
 func (r *rack) noteRecovered() {
 	if r.persist > 0 {
-		if r.persist--; r.persist == 0 {
+		r.persist--
+		if r.persist == 0 {
 			r.widenings = 0
 		}
 	}
@@ -82,14 +88,16 @@ func (c *Conn) sackedBytes() int {
 
 // detectLosses is step 5.
 func (c *Conn) detectLosses(now Time) {
-	s, r := c.sender, &c.sender.rack
+	s := c.sender
+	r := &c.sender.rack
 	c.timers[timerReorder] = 0
 	for rec := s.board.oldest; rec != nil; rec = s.board.oldest {
 		if overtaken := r.order > rec.value.order || r.order == rec.value.order && r.end.After(rec.Start); !overtaken {
 			return
 		}
 		if due := rec.value.At + r.rtt + c.reorderWindow(); due > now {
-			c.timers[timerReorder], c.timers[timerTailProbe] = due, 0
+			c.timers[timerReorder] = due
+			c.timers[timerTailProbe] = 0
 			return
 		}
 		c.declareLost(now, rec)
@@ -127,7 +135,8 @@ func (c *Conn) scheduleTailProbe(now Time) {
 
 // sendTailProbe is §7.3: one new segment if there is one, else the last again.
 func (c *Conn) sendTailProbe(now Time) {
-	s, mss := c.sender, c.size.mss()
+	s := c.sender
+	mss := c.size.mss()
 	last := s.board.flight.last
 	if last == nil || s.board.lost.first != nil || last.End.After(c.snd.edge()) {
 		return
@@ -141,7 +150,8 @@ func (c *Conn) sendTailProbe(now Time) {
 		s.tail = tailProbe{end: last.End, out: true, resent: true, unmeasured: true}
 		c.requeue(last)
 	}
-	s.force, c.timers[timerRetransmit] = true, now+c.rtt.rto
+	s.force = true
+	c.timers[timerRetransmit] = now + c.rtt.rto
 }
 
 // repairedByProbe is §7.4: it reports whether the ACK shows that a probe made

@@ -114,7 +114,8 @@ func TestLossRepairedByAProbeReducesTheWindow(t *testing.T) {
 		run(t, func(p *peer) {
 			p.fly(withSACK, 2000)
 			p.after(102*ms, "the probe", "A 1001:2001")
-			if p.in("A ack=2001"); answer != "" {
+			p.in("A ack=2001")
+			if answer != "" {
 				p.in("%s", answer)
 			}
 			p.write(8000)

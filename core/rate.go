@@ -16,7 +16,8 @@ type rateMeter struct {
 // depart returns the record of a transmission of n bytes.
 func (m *rateMeter) depart(now Time, inFlight, n int, fromIdle bool) transmission {
 	if fromIdle {
-		m.flightStart, m.deliveredAt = now, now
+		m.flightStart = now
+		m.deliveredAt = now
 	}
 	return transmission{
 		Departure: Departure{
@@ -40,8 +41,10 @@ func (m *rateMeter) arrive(n *news) (roundStart bool) {
 	if n.latest.order == 0 {
 		return false
 	}
-	m.deliveredAt, m.flightStart = n.now, n.latest.At
-	if roundStart = n.latest.TotalDelivered >= m.roundEnd; roundStart {
+	m.deliveredAt = n.now
+	m.flightStart = n.latest.At
+	roundStart = n.latest.TotalDelivered >= m.roundEnd
+	if roundStart {
 		m.roundEnd = m.delivered
 	}
 	return roundStart

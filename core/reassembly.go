@@ -33,7 +33,8 @@ func (r *receiveSpace) maxRanges() int32 { return 64 + r.tune.size/1024 }
 // (RFC 5681 §4.2).
 func (c *Conn) holdText(seq segment.Seq, text []byte) {
 	r := &c.rcv
-	c.owed.ack, r.acks.quick = true, quickAcks
+	c.owed.ack = true
+	r.acks.quick = quickAcks
 	h := r.reassembly()
 	next := h.ranges.seek(seq - 1)
 	n := 0
@@ -52,7 +53,8 @@ func (c *Conn) holdText(seq segment.Seq, text []byte) {
 
 // fillHole moves RCV.NXT over whatever text that arrived in order has reached.
 func (c *Conn) fillHole(text segment.Range) {
-	c.rcv.nxt, c.owed.ack = c.absorb(text).End, true
+	c.rcv.nxt = c.absorb(text).End
+	c.owed.ack = true
 	c.dropEmptyReassembly()
 }
 
@@ -65,7 +67,8 @@ func (c *Conn) dropEmptyReassembly() {
 
 // absorb removes the ranges that text touches, and returns its union with them.
 func (c *Conn) absorb(text segment.Range) segment.Range {
-	h, union := c.rcv.held, text
+	h := c.rcv.held
+	union := text
 	for s := h.ranges.seek(text.Start - 1); s != nil && !s.Start.After(text.End); {
 		c.noteDuplicate(segment.Range{Start: s.Start.Max(text.Start), End: s.End.Min(text.End)})
 		union = segment.Range{Start: union.Start.Min(s.Start), End: union.End.Max(s.End)}
@@ -82,7 +85,8 @@ func (c *Conn) absorb(text segment.Range) segment.Range {
 // holdFIN notes an early FIN, unless it contradicts what has already come.
 func (h *reassembly) holdFIN(at segment.Seq) {
 	if last := h.ranges.last; !h.hasFIN && (last == nil || !last.End.After(at)) {
-		h.fin, h.hasFIN = at, true
+		h.fin = at
+		h.hasFIN = true
 	}
 }
 
@@ -92,7 +96,8 @@ func (h *reassembly) finAt(seq segment.Seq) bool { return h != nil && h.hasFIN &
 // arrived twice (RFC 2883).
 func (c *Conn) noteDuplicate(data segment.Range) {
 	if data.Len() > 0 {
-		c.owed.ack, c.rcv.acks.quick = true, quickAcks
+		c.owed.ack = true
+		c.rcv.acks.quick = quickAcks
 		if c.sack && c.rcv.dsack.Len() == 0 {
 			c.rcv.dsack = data
 		}
@@ -101,7 +106,8 @@ func (c *Conn) noteDuplicate(data segment.Range) {
 
 // sackBlocks returns the blocks to report, valid until the next call.
 func (c *Conn) sackBlocks() []segment.Range {
-	r, blocks := &c.rcv, c.env.sackBlocks[:0]
+	r := &c.rcv
+	blocks := c.env.sackBlocks[:0]
 	if !c.sack || !r.irregular() {
 		return nil
 	}

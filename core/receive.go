@@ -71,7 +71,8 @@ func (c *Conn) fillLoan(now Time, text []byte) int {
 	n := copy(r.loan.Buffer[r.loan.Filled:], text)
 	r.loan.Filled += n
 	r.nxt = r.nxt.Add(n)
-	r.start, r.up = r.nxt, r.nxt
+	r.start = r.nxt
+	r.up = r.nxt
 	c.tuneBuffer(now, n)
 	return n
 }
@@ -103,7 +104,8 @@ type ackPolicy struct {
 const quickAcks = 16
 
 func (c *Conn) scheduleAck(now Time, size int) {
-	r, a := &c.rcv, &c.rcv.acks
+	r := &c.rcv
+	a := &c.rcv.acks
 	a.segment = max(a.segment, uint16(min(size, int(c.size.link))))
 	a.short = size < int(a.segment)
 	switch {
@@ -202,6 +204,7 @@ func (c *Conn) tuneBuffer(now Time, read int) {
 		t.size = max(t.size, min(4*t.read, int32(c.policy.config.ReceiveBuffer)))
 	}
 	if now-t.since >= max(cmp.Or(t.rtt, c.rtt.smoothed, 100*time.Millisecond), time.Millisecond) {
-		t.since, t.read = now, 0
+		t.since = now
+		t.read = 0
 	}
 }

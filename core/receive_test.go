@@ -88,14 +88,18 @@ func TestFilledHoleClosesTheWindow(t *testing.T) {
 func TestEdgeNeverMovesLeft(t *testing.T) {
 	for buffer, offer := range map[int]string{4096: "", 0: "ws=0"} {
 		run(t, func(p *peer) {
-			p.config.ReceiveBuffer, p.offer = buffer, offer
+			p.config.ReceiveBuffer = buffer
+			p.offer = offer
 			p.start(core.Established)
-			edge, acked, scale := 0, 0, map[int]int{0: 7}[buffer]
+			edge := 0
+			acked := 0
+			scale := map[int]int{0: 7}[buffer]
 			for seq := 1; seq <= 4096; seq++ {
 				p.in("A %d:%d", seq, seq+1)
 				for _, s := range p.take() {
 					equal(p, "the edge moved left", s.ack+int(s.Window)<<scale < edge, false)
-					edge, acked = s.ack+int(s.Window)<<scale, s.ack
+					edge = s.ack + int(s.Window)<<scale
+					acked = s.ack
 				}
 			}
 			p.wait(40 * ms)
@@ -186,7 +190,8 @@ func (p *peer) fill() int {
 
 func TestBufferGrowsOnlyForAFastReader(t *testing.T) {
 	run(t, func(p *peer) {
-		p.offer, p.config.ReceiveBuffer = "mss=1000 ws=0", 1<<20
+		p.offer = "mss=1000 ws=0"
+		p.config.ReceiveBuffer = 1 << 20
 		p.start(core.Established)
 		for range 20 {
 			p.fill()
@@ -211,7 +216,8 @@ func TestWholeWindowWaitsForItsFirstSegment(t *testing.T) {
 		for p.conn.Status().ReceiveWindow < 1<<20 {
 			p.read(p.fill())
 		}
-		first, end := p.next, p.next+1<<20
+		first := p.next
+		end := p.next + 1<<20
 		for seq := first + 1000; seq < end; seq += 1000 {
 			p.in("A %d:%d", seq, min(seq+1000, end))
 		}
@@ -241,7 +247,8 @@ func TestAnyOrderOfArrivalGivesTheStream(t *testing.T) {
 	for seed, memory := range []int{1 << 28, 1 << 28, 70_000, 40_000, 5000, 1} {
 		run(t, func(p *peer) {
 			random := rand.New(rand.NewPCG(uint64(seed), uint64(p.iss)))
-			p.memory, p.offer = memory, "mss=1000 sackok ws=0"
+			p.memory = memory
+			p.offer = "mss=1000 sackok ws=0"
 			p.start(core.Established)
 			for steps := 0; p.conn.State() == core.Established; steps++ {
 				equal(p, "stuck", steps > 5000, false)
@@ -268,7 +275,9 @@ func TestAnyOrderOfArrivalGivesTheStream(t *testing.T) {
 func TestWindowReopensWhenMemoryIsShort(t *testing.T) {
 	for _, size := range []int{1000, 8940} {
 		run(t, func(p *peer) {
-			p.memory, p.path.MaxSegment, p.offer = 0, size, fmt.Sprint("ws=0 mss=", size)
+			p.memory = 0
+			p.path.MaxSegment = size
+			p.offer = fmt.Sprint("ws=0 mss=", size)
 			p.start(core.Established)
 			for p.consumed < 200_000 {
 				window := p.conn.Status().ReceiveWindow
@@ -283,7 +292,8 @@ func TestWindowReopensWhenMemoryIsShort(t *testing.T) {
 
 func TestAckKeepsItsNumberWhenScalingRoundsTheWindow(t *testing.T) {
 	run(t, func(p *peer) {
-		p.offer, p.window = "mss=1000 ws=7", 16
+		p.offer = "mss=1000 ws=7"
+		p.window = 16
 		p.start(core.Established)
 		p.write(2048)
 		p.wait(200 * ms)

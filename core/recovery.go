@@ -34,7 +34,8 @@ func (r *recovery) repairing() bool { return r.phase == PhaseRecovery || r.phase
 // countDuplicates makes duplicate ACKs stand in for SACK blocks, and keeps any
 // byte from being counted as delivered twice.
 func (c *Conn) countDuplicates(n *news) {
-	r, mss := &c.sender.recovery, c.size.mss()
+	r := &c.sender.recovery
+	mss := c.size.mss()
 	if n.duplicate && r.phase != PhaseTimeout && c.snd.outstanding() > 0 {
 		r.duplicates = min(r.duplicates, dupThresh) + 1
 		if !c.sack {
@@ -46,13 +47,16 @@ func (c *Conn) countDuplicates(n *news) {
 	// counted, but no more can stay counted than is left to be acknowledged.
 	excess := int(r.duplicated+r.recounted) - c.snd.outstanding()
 	counted := int32(min(max(n.delivered-mss, excess, 0), int(r.duplicated+r.recounted)))
-	if n.delivered -= int(counted); !c.sack {
+	n.delivered -= int(counted)
+	if !c.sack {
 		n.delivered += n.sacked
 	}
 	again := min(counted, r.recounted)
-	r.recounted, r.duplicated = r.recounted-again, r.duplicated-(counted-again)
+	r.recounted = r.recounted - again
+	r.duplicated = r.duplicated - (counted - again)
 	if n.acked > 0 {
-		r.duplicates, r.echoes = 0, false
+		r.duplicates = 0
+		r.echoes = false
 		if r.phase != PhaseRecovery || !c.snd.una.Before(r.until) {
 			r.forgetDuplicates()
 		}
@@ -60,15 +64,20 @@ func (c *Conn) countDuplicates(n *news) {
 }
 
 // forgetDuplicates counts as in flight again what duplicate ACKs stood for.
-func (r *recovery) forgetDuplicates() { r.recounted, r.duplicated = r.recounted+r.duplicated, 0 }
+func (r *recovery) forgetDuplicates() {
+	r.recounted = r.recounted + r.duplicated
+	r.duplicated = 0
+}
 
 // recoverLosses moves between the phases on an ACK.
 func (c *Conn) recoverLosses(n *news, marked bool) {
-	s, r := c.sender, &c.sender.recovery
+	s := c.sender
+	r := &c.sender.recovery
 	if c.repairedByProbe(n) && r.phase == PhaseOpen {
 		c.tellLost(n.now, c.size.mss(), n.latest.Departure)
 		c.reduce(n.now, PhaseRecovery, EventRecovery, n.acked)
-		r.until, r.undo.possible = c.snd.una, false
+		r.until = c.snd.una
+		r.undo.possible = false
 	}
 	// After a mark, wait for the ACK of the segment with CWR: until then the
 	// peer repeats its echo.
@@ -100,7 +109,8 @@ func (c *Conn) recoverLosses(n *news, marked bool) {
 // finishPhase acts on the ACK of all that was outstanding when the phase began.
 // If later data is still being repaired, the reduction was not enough.
 func (c *Conn) finishPhase(now Time) {
-	s, r := c.sender, &c.sender.recovery
+	s := c.sender
+	r := &c.sender.recovery
 	if r.repairing() {
 		s.rack.noteRecovered()
 	}
@@ -116,7 +126,9 @@ func (c *Conn) finishPhase(now Time) {
 
 func (c *Conn) reopen(now Time) {
 	r := &c.sender.recovery
-	r.phase, r.frto, r.laterLoss = PhaseOpen, frtoOff, false
+	r.phase = PhaseOpen
+	r.frto = frtoOff
+	r.laterLoss = false
 	c.tell(c.newEvent(now, EventRecovered))
 }
 
@@ -135,7 +147,8 @@ func (c *Conn) declareFirstLost(now Time) {
 
 // declareLost queues rec to be sent again, and starts fast recovery.
 func (c *Conn) declareLost(now Time, rec *record) {
-	s, r := c.sender, &c.sender.recovery
+	s := c.sender
+	r := &c.sender.recovery
 	if s.search.probing(rec.Range) { // its size is the likely cause (RFC 4821 §7.6.2)
 		c.failMTUProbe(now)
 		c.requeue(rec)
@@ -150,12 +163,15 @@ func (c *Conn) declareLost(now Time, rec *record) {
 	case PhaseOpen:
 		c.reduce(now, PhaseRecovery, EventRecovery, 0)
 	case PhaseMarked: // one reduction serves a window of data
-		r.phase, r.until = PhaseRecovery, c.snd.nxt
+		r.phase = PhaseRecovery
+		r.until = c.snd.nxt
 	default:
 		r.laterLoss = r.laterLoss || rec.End.After(r.until)
 		return
 	}
-	s.force, s.tail, c.timers[timerTailProbe] = true, tailProbe{}, 0
+	s.force = true
+	s.tail = tailProbe{}
+	c.timers[timerTailProbe] = 0
 }
 
 // requeue queues rec to be sent again, without taking that for congestion.
@@ -170,16 +186,21 @@ func (c *Conn) requeue(rec *record) {
 func (c *Conn) tellLost(now Time, bytes int, sent Departure) {
 	c.sender.rate.lost += int64(bytes)
 	e := c.newEvent(now, EventLost)
-	e.Bytes, e.Sent = bytes, sent
+	e.Bytes = bytes
+	e.Sent = sent
 	c.tell(e)
 }
 
 // reduce starts a phase in which the window comes down. The flight that met the
 // congestion includes acked, which can be all of it.
 func (c *Conn) reduce(now Time, phase Phase, kind EventKind, acked int) {
-	s, r := c.sender, &c.sender.recovery
-	r.phase, r.until, c.ecn.oweCWR = phase, c.snd.nxt, c.ecn.on
-	r.delivered, r.sent = 0, 0
+	s := c.sender
+	r := &c.sender.recovery
+	r.phase = phase
+	r.until = c.snd.nxt
+	c.ecn.oweCWR = c.ecn.on
+	r.delivered = 0
+	r.sent = 0
 	e := c.newEvent(now, kind)
 	e.Outstanding += acked
 	r.flightAtStart = int32(max(min(e.Outstanding, s.control.Window), e.InFlight, 1))
@@ -190,12 +211,14 @@ func (c *Conn) reduce(now Time, phase Phase, kind EventKind, acked int) {
 // Below the target it sends what was delivered, and while retransmissions are
 // getting through, a segment more.
 func (c *Conn) reduceProportionally(delivered int, advanced bool) {
-	s, r := c.sender, &c.sender.recovery
+	s := c.sender
+	r := &c.sender.recovery
 	if !r.phase.Reducing() {
 		return
 	}
 	r.delivered += int64(delivered)
-	pipe, target := int64(c.inFlight()), int64(s.control.Window)
+	pipe := int64(c.inFlight())
+	target := int64(s.control.Window)
 	var allowed int64
 	if pipe > target {
 		allowed = (r.delivered*target+int64(r.flightAtStart)-1)/int64(r.flightAtStart) - r.sent
@@ -211,7 +234,8 @@ func (c *Conn) reduceProportionally(delivered int, advanced bool) {
 
 // retransmitAll is the sender's part of a retransmission timeout (RFC 5681 §3.1).
 func (c *Conn) retransmitAll(now Time) {
-	s, r := c.sender, &c.sender.recovery
+	s := c.sender
+	r := &c.sender.recovery
 	repeated := r.phase.Reducing() || r.phase == PhaseTimeout && c.life.backoffs > 1
 	switch {
 	case r.phase == PhaseOpen:
@@ -223,10 +247,14 @@ func (c *Conn) retransmitAll(now Time) {
 		r.frto = frtoOff
 	}
 	if c.reneged() {
-		r.undo.possible, r.frto = false, frtoOff
+		r.undo.possible = false
+		r.frto = frtoOff
 	}
-	r.phase, r.until, c.ecn.oweCWR = PhaseTimeout, c.snd.nxt, c.ecn.on
-	r.undo.timeout, r.laterLoss = true, false
+	r.phase = PhaseTimeout
+	r.until = c.snd.nxt
+	c.ecn.oweCWR = c.ecn.on
+	r.undo.timeout = true
+	r.laterLoss = false
 	if s.search.probe.Len() > 0 {
 		c.failMTUProbe(now)
 	}
@@ -244,7 +272,8 @@ func (c *Conn) retransmitAll(now Time) {
 // requeueAll queues all that is in flight to be sent again, and if the peer has
 // reneged, all that it had selectively acknowledged too.
 func (c *Conn) requeueAll() {
-	s, r := c.sender, &c.sender.recovery
+	s := c.sender
+	r := &c.sender.recovery
 	if c.reneged() {
 		// The true times are gone, and resent keeps this one from being a sample.
 		departure := s.rate.depart(s.lastSent, 0, c.snd.outstanding(), false)
@@ -257,6 +286,9 @@ func (c *Conn) requeueAll() {
 		c.requeue(s.board.oldest)
 	}
 	r.forgetDuplicates()
-	r.duplicates, s.rack.sacked, s.tail = 0, 0, tailProbe{}
-	c.timers[timerReorder], c.timers[timerTailProbe] = 0, 0
+	r.duplicates = 0
+	s.rack.sacked = 0
+	s.tail = tailProbe{}
+	c.timers[timerReorder] = 0
+	c.timers[timerTailProbe] = 0
 }

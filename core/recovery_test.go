@@ -49,7 +49,8 @@ func TestNewRenoRepairsAHoleEachRoundTrip(t *testing.T) {
 
 func TestManyDuplicatesCauseOneFastRetransmit(t *testing.T) {
 	run(t, func(p *peer) {
-		p.config.InitialWindow, p.config.UnsentLimit = 400, 400_000
+		p.config.InitialWindow = 400
+		p.config.UnsentLimit = 400_000
 		equal(p, "segments out", len(p.fly("mss=1000 ws=7", 400_000)), 400)
 		for range 399 {
 			p.in("A")
@@ -116,7 +117,8 @@ func TestHeavyLossIsRepairedNoFasterThanSlowStart(t *testing.T) {
 
 func TestOwnRecoveryUsesTheControllersWindow(t *testing.T) {
 	run(t, func(p *peer) {
-		p.cc.traits.OwnRecovery, p.cc.steer = true, func(c *core.Control) { c.Window = 10_000 }
+		p.cc.traits.OwnRecovery = true
+		p.cc.steer = func(c *core.Control) { c.Window = 10_000 }
 		p.fly(withSACK, 30_000)
 		p.in("A sack=1001:4001")
 		p.expect("the window stays full", append([]string{"A 1:1001"}, fullSegments(10_001, 13_001)...)...)

@@ -126,7 +126,8 @@ func TestCoarseClockCausesNoResend(t *testing.T) {
 
 func TestResendsOfLateSegmentsDieOut(t *testing.T) {
 	for _, offer := range []string{withSACK, withTimestamps} {
-		p, random := newPeer(t, 1<<32-100_000, 0), rand.New(rand.NewPCG(1, 1))
+		p := newPeer(t, 1<<32-100_000, 0)
+		random := rand.New(rand.NewPCG(1, 1))
 		p.rtt = 100 * time.Microsecond
 		x := p.transfer(offer, func(sent) time.Duration {
 			if random.IntN(100) == 0 {
@@ -145,9 +146,12 @@ func TestResendsOfLateSegmentsDieOut(t *testing.T) {
 func TestRecoveryOnRandomPaths(t *testing.T) {
 	for seed := range uint64(60) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			p, random := newPeer(t, 1<<32-100_000, 0), rand.New(rand.NewPCG(seed, 1))
-			p.config.Pacing, p.cc.traits.OwnRecovery = random.IntN(2) == 0, random.IntN(4) == 0
-			loss, late := random.IntN(12), random.IntN(2)*5
+			p := newPeer(t, 1<<32-100_000, 0)
+			random := rand.New(rand.NewPCG(seed, 1))
+			p.config.Pacing = random.IntN(2) == 0
+			p.cc.traits.OwnRecovery = random.IntN(4) == 0
+			loss := random.IntN(12)
+			late := random.IntN(2) * 5
 			x := p.transfer([]string{withoutSACK, withSACK, withTimestamps}[seed%3], func(sent) time.Duration {
 				switch n := random.IntN(100); {
 				case n < loss:
@@ -169,23 +173,29 @@ func (p *peer) checkPromises() {
 	p.Helper()
 	var acked, delivered, lost int
 	for _, a := range p.cc.acks {
-		acked, delivered = acked+a.Acked, delivered+a.Delivered
+		acked = acked + a.Acked
+		delivered = delivered + a.Delivered
 		if a.Delivered < 0 || int64(delivered) != a.TotalDelivered || delivered > acked+a.Outstanding ||
 			a.InFlight > a.Outstanding || a.RTT != 0 && a.RTT < p.rtt {
 			p.Fatalf("after %d bytes delivered: %+v", delivered, a)
 		}
 	}
 	equal(p, "acknowledged and delivered", [2]int{acked, delivered}, [2]int{p.written, p.written})
-	open, undoable := true, false
+	open := true
+	undoable := false
 	for i, e := range p.cc.events {
 		ok := e.Kind == core.EventStart == (i == 0)
 		switch e.Kind {
 		case core.EventRecovery, core.EventTimeout:
-			ok, open, undoable = open || e.Kind == core.EventTimeout, false, true
+			ok = open || e.Kind == core.EventTimeout
+			open = false
+			undoable = true
 		case core.EventRecovered:
-			ok, open = !open, true
+			ok = !open
+			open = true
 		case core.EventUndo:
-			ok, undoable = undoable, false
+			ok = undoable
+			undoable = false
 		case core.EventLost:
 			lost += e.Bytes
 			ok = int64(lost) == e.TotalLost && e.Sent.At >= epoch
@@ -200,10 +210,12 @@ func (p *peer) checkPromises() {
 // Losses that leave later segments to reveal them never need the timer.
 func TestScatteredLossesNeedNoTimeout(t *testing.T) {
 	for pattern := range 1 << 7 {
-		p, seen := newPeer(t, 0, 0), map[int]bool{}
+		p := newPeer(t, 0, 0)
+		seen := map[int]bool{}
 		x := p.transfer(withSACK, func(s sent) time.Duration {
 			first := !seen[s.seq]
-			if seen[s.seq] = true; first && s.seq > 3000 && pattern>>(s.seq/1000-3)&1 == 1 {
+			seen[s.seq] = true
+			if first && s.seq > 3000 && pattern>>(s.seq/1000-3)&1 == 1 {
 				return -1
 			}
 			return p.rtt

@@ -26,7 +26,8 @@ func (r *roundTrip) add(now Time, sample, least time.Duration) {
 	}
 	r.smoothed += (sample - r.smoothed) / 8
 	if age := now - r.periodStart; age >= minRTTPeriod {
-		r.minima, r.periodStart = [2]time.Duration{0, r.minima[0]}, now
+		r.minima = [2]time.Duration{0, r.minima[0]}
+		r.periodStart = now
 		if age >= 2*minRTTPeriod {
 			r.minima[1] = 0
 		}
@@ -63,7 +64,8 @@ func (c *Conn) updateRTO(e RTOEvent) {
 }
 
 func (c *Conn) timeSYN(now Time) {
-	c.rtt.synsSent, c.rtt.periodStart = min(c.rtt.synsSent, 2)+1, now
+	c.rtt.synsSent = min(c.rtt.synsSent, 2) + 1
+	c.rtt.periodStart = now
 	if c.timers[timerRetransmit] == 0 {
 		c.timers[timerRetransmit] = now + c.rtt.rto
 	}
@@ -78,7 +80,8 @@ func (c *Conn) hurrySYN() {
 // finishTiming takes the sample of the handshake. A SYN cookie leaves none.
 func (c *Conn) finishTiming(now Time) {
 	if r := &c.rtt; r.synsSent > 0 {
-		sample, ambiguous := max(now-r.periodStart, 1), r.synsSent > 1
+		sample := max(now-r.periodStart, 1)
+		ambiguous := r.synsSent > 1
 		if !ambiguous {
 			r.add(now, sample, sample)
 		}
@@ -91,10 +94,14 @@ func (c *Conn) finishTiming(now Time) {
 // The timeout must allow for a delayed ACK, so it gets the first segment's round
 // trip; congestion control must not, so it gets the last's.
 func (c *Conn) timeAck(n *news, roundStart bool) time.Duration {
-	first, last, ambiguous := n.firstRTT, n.lastRTT, false
+	first := n.firstRTT
+	last := n.lastRTT
+	ambiguous := false
 	if n.resent > 0 {
 		// The ACK may have waited for the retransmission, or be older than it.
-		first, last, ambiguous = n.resentRTT, 0, n.stamps.Tick <= 0
+		first = n.resentRTT
+		last = 0
+		ambiguous = n.stamps.Tick <= 0
 		if !ambiguous {
 			first = max(min(n.now-n.stamps.EchoSent, maxRTO), first)
 		}

@@ -46,7 +46,9 @@ func (b *scoreboard) load(outstanding int) int {
 
 func newRecord(env *Env, r segment.Range, t *transmission) *record {
 	rec := recordPool.Get().(*record)
-	rec.Range, rec.rank, rec.value = r, env.nextRank(), *t
+	rec.Range = r
+	rec.rank = env.nextRank()
+	rec.value = *t
 	return rec
 }
 
@@ -80,7 +82,8 @@ func (b *scoreboard) detach(set *spans[transmission], rec *record) {
 	if set != &b.flight {
 		return
 	}
-	older, newer := rec.value.older, rec.value.newer
+	older := rec.value.older
+	newer := rec.value.newer
 	if older != nil {
 		older.value.newer = newer
 	} else {

@@ -11,7 +11,8 @@ import (
 
 func TestScoreboardAgreesWithAByteMap(t *testing.T) {
 	const size, base = 200, segment.Seq(1<<32 - 100)
-	random, env := rand.New(rand.NewPCG(1, 2)), &Env{ranks: 1}
+	random := rand.New(rand.NewPCG(1, 2))
+	env := &Env{ranks: 1}
 	var b scoreboard
 	// The order in which each byte was sent, negative if lost, zero if it arrived.
 	var model [size]int
@@ -61,10 +62,12 @@ func TestScoreboardAgreesWithAByteMap(t *testing.T) {
 		}
 	}
 	total := int(b.flight.count + b.lost.count)
-	if b.forgive(); b.lost.first != nil || len(listed(t, &b)) != total {
+	b.forgive()
+	if b.lost.first != nil || len(listed(t, &b)) != total {
 		t.Fatal("forgiving left records out")
 	}
-	if b.clear(); b.flight.root != nil || len(listed(t, &b)) != 0 {
+	b.clear()
+	if b.flight.root != nil || len(listed(t, &b)) != 0 {
 		t.Fatal("clearing left records behind")
 	}
 }
@@ -73,7 +76,8 @@ func listed(t *testing.T, b *scoreboard) (list []*record) {
 	t.Helper()
 	var older *record
 	for rec := b.oldest; rec != nil; older, rec = rec, rec.value.newer {
-		if list = append(list, rec); rec.value.older != older {
+		list = append(list, rec)
+		if rec.value.older != older {
 			t.Fatalf("%v links back wrongly", rec.Range)
 		}
 	}

@@ -64,7 +64,8 @@ func (p *peer) number(text string) int {
 
 func (p *peer) parse(script string) (segment.Flags, map[string]string) {
 	p.Helper()
-	words, fields := strings.Fields(script), map[string]string{}
+	words := strings.Fields(script)
+	fields := map[string]string{}
 	var flags segment.Flags
 	for _, letter := range strings.Trim(words[0], "-") {
 		flags |= 1 << strings.IndexRune(flagLetters, letter)
@@ -76,7 +77,8 @@ func (p *peer) parse(script string) (segment.Flags, map[string]string) {
 			fields[word] = "1"
 		} else {
 			start, end, _ := strings.Cut(word, ":")
-			fields["seq"], fields["len"] = start, fmt.Sprint(p.number(cmp.Or(end, start))-p.number(start))
+			fields["len"] = fmt.Sprint(p.number(cmp.Or(end, start)) - p.number(start))
+			fields["seq"] = start
 		}
 	}
 	return flags, fields
@@ -197,10 +199,12 @@ func (p *peer) decode(out *core.Outbound) sent {
 	}
 	for rest := in.Options; len(rest) > 0; {
 		var o []byte
-		if o, rest, _ = segment.NextOption(rest); o == nil {
+		o, rest, _ = segment.NextOption(rest)
+		if o == nil {
 			continue
 		}
-		switch add("kinds", o[0]); o[0] {
+		add("kinds", o[0])
+		switch o[0] {
 		case 2:
 			set("mss", binary.BigEndian.Uint16(o[2:]))
 		case 3:
@@ -209,7 +213,8 @@ func (p *peer) decode(out *core.Outbound) sent {
 			set("sackok", 1)
 		case 5:
 			for b := range slices.Chunk(o[2:], 8) {
-				start, end := segment.Seq(binary.BigEndian.Uint32(b)), segment.Seq(binary.BigEndian.Uint32(b[4:]))
+				start := segment.Seq(binary.BigEndian.Uint32(b))
+				end := segment.Seq(binary.BigEndian.Uint32(b[4:]))
 				add("sack", fmt.Sprintf("%d:%d", start.Sub(p.irs), end.Sub(p.irs)))
 			}
 		case 8:

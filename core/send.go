@@ -37,17 +37,21 @@ func (c *Conn) outputData(now Time, out *Outbound) bool {
 		return false
 	}
 	c.restartIfIdle(now)
-	mss, room := c.size.mss(), c.congestionWindow()-c.inFlight()
+	mss := c.size.mss()
+	room := c.congestionWindow() - c.inFlight()
 	limit := max(min(room, c.burst())/mss, 1) * mss
 	if s.force {
-		limit, room = mss, mss
+		limit = mss
+		room = mss
 	}
 
 	r, resend := c.nextLost(limit)
 	probe := 0
 	if !resend {
-		if probe = c.mtuProbeSize(now); probe > 0 {
-			r.Start, r.End = c.snd.nxt, c.snd.nxt.Add(probe)
+		probe = c.mtuProbeSize(now)
+		if probe > 0 {
+			r.Start = c.snd.nxt
+			r.End = c.snd.nxt.Add(probe)
 		} else {
 			r = c.nextNew(limit)
 		}
@@ -123,7 +127,8 @@ func (c *Conn) burst() int {
 
 // transmit sends r, or as much of it as the options leave room for.
 func (c *Conn) transmit(now Time, r segment.Range, resend, mtuProbe bool, out *Outbound) bool {
-	n, most := c.snd.dataIn(r), c.size.current()
+	n := c.snd.dataIn(r)
+	most := c.size.current()
 	if mtuProbe {
 		most = n + int(c.size.overhead)
 	}
@@ -134,7 +139,8 @@ func (c *Conn) transmit(now Time, r segment.Range, resend, mtuProbe bool, out *O
 	options := c.writeOptions(now, segment.ACK, sack)
 	each := most - max(padded(len(options)), int(c.size.overhead))
 	if n > each && (n <= c.size.mss() || mtuProbe) {
-		n, r.End = each, r.Start.Add(each)
+		n = each
+		r.End = r.Start.Add(each)
 	}
 
 	answering := c.rcv.acked != c.rcv.nxt || now-c.life.lastHeard < c.policy.config.AckDelay && c.rcv.acks.short
@@ -148,7 +154,8 @@ func (c *Conn) transmit(now Time, r segment.Range, resend, mtuProbe bool, out *O
 	}
 	capable := c.ecn.on && !resend && n > 0 // RFC 3168 §6.1.4, §6.1.5
 	if capable && c.ecn.oweCWR {
-		h.Flags, c.ecn.oweCWR = h.Flags|segment.CWR, false
+		h.Flags = h.Flags | segment.CWR
+		c.ecn.oweCWR = false
 	}
 	if !c.build(&h, options, n, out) {
 		return false
@@ -172,7 +179,8 @@ func (c *Conn) transmit(now Time, r segment.Range, resend, mtuProbe bool, out *O
 func (c *Conn) recordSent(now Time, r segment.Range, resend bool) {
 	s := c.sender
 	event := c.newEvent(now, EventSent)
-	event.Bytes, event.Repeated = r.Len(), resend
+	event.Bytes = r.Len()
+	event.Repeated = resend
 	c.tell(event)
 
 	departure := s.rate.depart(now, c.inFlight(), r.Len(), c.snd.outstanding() == 0)
@@ -189,11 +197,14 @@ func (c *Conn) recordSent(now Time, r segment.Range, resend bool) {
 	departure.resent = resend
 	s.board.add(c.env, r, departure)
 	s.recovery.sent += int64(r.Len())
-	s.force, s.lastSent, c.snd.overdue = false, now, false
+	s.force = false
+	s.lastSent = now
+	c.snd.overdue = false
 	c.pace(now, r.Len())
 	c.noteUsage(false) // a full link can keep Output from ever finding the limit
 
-	c.timers[timerPersist], c.life.probes = 0, 0
+	c.timers[timerPersist] = 0
+	c.life.probes = 0
 	if c.timers[timerRetransmit] == 0 || resend && r.Start == c.snd.una { // RFC 6298 §5.1
 		c.timers[timerRetransmit] = now + c.rtt.rto
 	}
@@ -206,7 +217,8 @@ func (c *Conn) recordSent(now Time, r segment.Range, resend bool) {
 // starved notes that the congestion window is not what stops the sender.
 func (c *Conn) starved(now Time) {
 	s := c.sender
-	s.force, s.paced = false, false
+	s.force = false
+	s.paced = false
 	full := c.inFlight()+c.size.mss() > c.congestionWindow()
 	c.noteUsage(full && c.snd.outstanding() > 0)
 	if !full && !c.snd.more && c.snd.unsent() < c.size.mss() && s.board.lost.first == nil {

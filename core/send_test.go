@@ -32,7 +32,8 @@ func TestTinyMSSMakesProgress(t *testing.T) {
 	run(t, func(p *peer) {
 		n := 0
 		p.transfer("mss=12 sackok ts=1", func(sent) time.Duration {
-			if n++; n%20 == 0 {
+			n++
+			if n%20 == 0 {
 				return -1
 			}
 			return p.rtt

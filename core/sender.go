@@ -28,8 +28,11 @@ func (c *Conn) startSender(now Time, ends Endpoints) {
 	if c.life.backoffs > 1 { // RFC 6928 §2
 		s.control.Window = c.size.mss()
 	}
-	s.rack.highest, s.usage.until, s.recovery.until = c.snd.una, c.snd.una, c.snd.una-1
-	s.rate.flightStart, s.rate.deliveredAt = now, now
+	s.rack.highest = c.snd.una
+	s.usage.until = c.snd.una
+	s.recovery.until = c.snd.una - 1
+	s.rate.flightStart = now
+	s.rate.deliveredAt = now
 	c.sender = s
 	c.startController(now, ends)
 }
@@ -44,12 +47,14 @@ func (c *Conn) stopSender() {
 
 // initialWindow follows RFC 6928 §2, which counts large segments as 1,460 bytes.
 func (c *Conn) initialWindow() int {
-	n, mss := c.policy.config.InitialWindow, c.size.mss()
+	n := c.policy.config.InitialWindow
+	mss := c.size.mss()
 	return min(n*mss, max(2*mss, n*1460))
 }
 
 func (c *Conn) startController(now Time, ends Endpoints) {
-	s, algorithm := c.sender, c.policy.config.Congestion
+	s := c.sender
+	algorithm := c.policy.config.Congestion
 	s.controller = nil
 	if c.steer(now, func() {
 		s.controller = algorithm.NewController(c.info(now, ends, secretCongestion))
@@ -65,9 +70,11 @@ func (c *Conn) replaceController(now Time, ends Endpoints, algorithm Congestion)
 		c.env.release(c.policy.config.Congestion, c.sender.controller)
 	}
 	p := c.ownPolicy()
-	p.config.Congestion, p.traits = algorithm, algorithm.Traits()
+	p.config.Congestion = algorithm
+	p.traits = algorithm.Traits()
 	if s := c.sender; s != nil {
-		s.control.PacingRate, s.control.EchoEachMark = 0, false
+		s.control.PacingRate = 0
+		s.control.EchoEachMark = false
 		c.startController(now, ends)
 	}
 }
@@ -95,7 +102,9 @@ func (c *Conn) newEvent(now Time, kind EventKind) *Event {
 }
 
 func (c *Conn) tell(e *Event) {
-	s, kind, now := c.sender, e.Kind, e.Now
+	s := c.sender
+	kind := e.Kind
+	now := e.Now
 	if !c.steer(now, func() { s.controller.OnEvent(&s.control, e) }) && kind != EventStart && kind != EventUndo {
 		s.control.Standard(c.newEvent(now, kind)) // congestion must not go unanswered
 	}
@@ -103,10 +112,16 @@ func (c *Conn) tell(e *Event) {
 
 func (c *Conn) describe(now Time, f *Flow) {
 	s := c.sender
-	f.Now, f.Phase, f.MSS = now, s.recovery.phase, c.size.mss()
-	f.InFlight, f.Outstanding = c.inFlight(), c.snd.outstanding()
-	f.SmoothedRTT, f.MinRTT = c.rtt.smoothed, c.rtt.least()
-	f.TotalDelivered, f.TotalLost, f.AppLimited = s.rate.delivered, s.rate.lost, s.rate.appLimitedUntil != 0
+	f.Now = now
+	f.Phase = s.recovery.phase
+	f.MSS = c.size.mss()
+	f.InFlight = c.inFlight()
+	f.Outstanding = c.snd.outstanding()
+	f.SmoothedRTT = c.rtt.smoothed
+	f.MinRTT = c.rtt.least()
+	f.TotalDelivered = s.rate.delivered
+	f.TotalLost = s.rate.lost
+	f.AppLimited = s.rate.appLimitedUntil != 0
 }
 
 // inFlight is RFC 6675's pipe. Without SACK, each duplicate ACK takes a segment
@@ -143,7 +158,8 @@ type usage struct {
 }
 
 func (c *Conn) noteUsage(limited bool) {
-	u, flight := &c.sender.usage, int32(c.inFlight())
+	u := &c.sender.usage
+	flight := int32(c.inFlight())
 	if limited || !c.snd.una.Before(u.until) || !u.limited && flight > u.peak {
 		*u = usage{until: c.snd.nxt, peak: flight, limited: limited}
 	}

@@ -28,7 +28,8 @@ func (t *spans[T]) seek(seq segment.Seq) *span[T] {
 	var found *span[T]
 	for s := t.root; s != nil; {
 		if s.End.After(seq) {
-			found, s = s, s.child[left]
+			found = s
+			s = s.child[left]
 		} else {
 			s = s.child[right]
 		}
@@ -37,17 +38,22 @@ func (t *spans[T]) seek(seq segment.Seq) *span[T] {
 }
 
 func (t *spans[T]) insert(s *span[T]) {
-	s.parent, s.child = nil, [2]*span[T]{}
+	s.parent = nil
+	s.child = [2]*span[T]{}
 	t.count++
 	t.bytes += int32(s.Len())
 	if t.root == nil {
-		t.root, t.first, t.last = s, s, s
+		t.root = s
+		t.first = s
+		t.last = s
 		return
 	}
-	parent, side := t.last, right
+	parent := t.last
+	side := right
 	if s.Start.Before(t.last.Start) {
 		for next := t.root; next != nil; next = parent.child[side] {
-			parent, side = next, right
+			parent = next
+			side = right
 			if s.Start.Before(next.Start) {
 				side = left
 			}
@@ -58,7 +64,8 @@ func (t *spans[T]) insert(s *span[T]) {
 	if s.Start.Before(t.first.Start) {
 		t.first = s
 	}
-	s.parent, parent.child[side] = parent, s
+	s.parent = parent
+	parent.child[side] = s
 	for s.parent != nil && s.parent.rank < s.rank {
 		t.lift(s)
 	}
@@ -90,16 +97,20 @@ func (t *spans[T]) remove(s *span[T]) {
 // resize changes the range of s, which must not come to overlap another.
 func (t *spans[T]) resize(s *span[T], start, end segment.Seq) {
 	t.bytes += int32(end.Sub(start) - s.Len())
-	s.Start, s.End = start, end
+	s.Start = start
+	s.End = end
 }
 
 // lift rotates s into the place of its parent.
 func (t *spans[T]) lift(s *span[T]) {
-	parent, side := s.parent, s.side()
+	parent := s.parent
+	side := s.side()
 	inner := s.child[1-side]
 	t.replace(parent, s)
-	s.child[1-side], parent.parent = parent, s
-	if parent.child[side] = inner; inner != nil {
+	parent.parent = s
+	s.child[1-side] = parent
+	parent.child[side] = inner
+	if inner != nil {
 		inner.parent = parent
 	}
 }

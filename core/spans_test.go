@@ -26,13 +26,16 @@ func checkSpans[T any](t *testing.T, set *spans[T]) (all []*span[T], height int)
 			before != nil && (before.End.After(s.Start) || before.neighbour(right) != s) {
 			t.Fatalf("%v is out of place", s.Range)
 		}
-		all, bytes, height = append(all, s), bytes+s.Len(), max(height, depth)
+		all = append(all, s)
+		bytes = bytes + s.Len()
+		height = max(height, depth)
 		walk(s.child[right], s, depth+1)
 	}
 	walk(set.root, nil, 1)
 	var first, last *span[T]
 	if len(all) > 0 {
-		first, last = all[0], all[len(all)-1]
+		first = all[0]
+		last = all[len(all)-1]
 	}
 	if set.first != first || set.last != last || int(set.count) != len(all) || int(set.bytes) != bytes {
 		t.Fatalf("the summary %+v does not fit %d spans of %d bytes", *set, len(all), bytes)
@@ -41,7 +44,8 @@ func checkSpans[T any](t *testing.T, set *spans[T]) (all []*span[T], height int)
 }
 
 func TestSpansAgreeWithAnArray(t *testing.T) {
-	random, base := rand.New(rand.NewPCG(1, 2)), segment.Seq(1<<32-500)
+	random := rand.New(rand.NewPCG(1, 2))
+	base := segment.Seq(1<<32 - 500)
 	var set spans[int]
 	var model [100]*span[int] // each lies within its ten numbers
 	for range 5000 {

@@ -67,8 +67,11 @@ func (c *Conn) Status() Status {
 		st.Options = append(st.Options, c.claimOf(&c.options.list[i]).option.Name())
 	}
 	if s := c.sender; s != nil {
-		st.Phase, st.Window, st.Threshold = s.recovery.phase, s.control.Window, s.control.Threshold
-		st.InFlight, st.PacingRate = c.inFlight(), c.pacingRate()
+		st.Phase = s.recovery.phase
+		st.Window = s.control.Window
+		st.Threshold = s.control.Threshold
+		st.InFlight = c.inFlight()
+		st.PacingRate = c.pacingRate()
 		if g, ok := s.controller.(Gauger); ok {
 			c.env.guard(config.Congestion, func() { st.Gauges = g.Gauges() })
 		}

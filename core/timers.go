@@ -53,7 +53,8 @@ func (c *Conn) Tick(now Time) {
 		case timerKeepAlive:
 			c.keepAliveTimeout(now)
 		case timerAck:
-			c.owed.ack, c.rcv.acks.interactive = true, false
+			c.owed.ack = true
+			c.rcv.acks.interactive = false
 		}
 	}
 }
@@ -108,7 +109,9 @@ func (c *Conn) retransmissionTimeout(now Time) {
 // progress notes that SND.UNA has advanced (RFC 6298 §5.2, §5.3).
 func (c *Conn) progress(now Time) {
 	c.stopWaiting()
-	c.life.backoffs, c.life.softError, c.timers[timerRetransmit] = 0, nil, 0
+	c.life.backoffs = 0
+	c.life.softError = nil
+	c.timers[timerRetransmit] = 0
 	if c.snd.outstanding() > 0 {
 		c.timers[timerRetransmit] = now + c.rtt.rto
 		if c.snd.wnd > 0 {
@@ -123,19 +126,24 @@ func (c *Conn) progress(now Time) {
 // await starts the user timeout, unless it is running: an answer is now due.
 func (c *Conn) await(now Time) {
 	if !c.life.waiting {
-		c.life.waiting, c.life.waitingSince = true, now
+		c.life.waiting = true
+		c.life.waitingSince = now
 		c.armUserTimer()
 	}
 }
 
-func (c *Conn) stopWaiting() { c.life.waiting, c.timers[timerUser] = false, 0 }
+func (c *Conn) stopWaiting() {
+	c.life.waiting = false
+	c.timers[timerUser] = 0
+}
 
 func (c *Conn) armUserTimer() {
 	limit := c.userTimeout()
 	if c.state.opening() {
 		limit = c.policy.config.ConnectTimeout // MUST-23
 	}
-	if c.timers[timerUser] = 0; c.life.waiting && limit > 0 {
+	c.timers[timerUser] = 0
+	if c.life.waiting && limit > 0 {
 		c.timers[timerUser] = c.life.waitingSince + limit
 	}
 }
@@ -177,7 +185,8 @@ func (c *Conn) persistTimeout(now Time) {
 	case c.snd.wnd > 0:
 		c.snd.overdue = true
 	default:
-		c.owed.probe, c.life.probes = true, min(c.life.probes+1, 16)
+		c.owed.probe = true
+		c.life.probes = min(c.life.probes+1, 16)
 		c.await(now)
 	}
 }
@@ -202,6 +211,7 @@ func (c *Conn) keepAliveTimeout(now Time) {
 		c.reset(syscall.ETIMEDOUT)
 	default:
 		c.life.keepAlives++
-		c.owed.probe, c.timers[timerKeepAlive] = true, now+k.Interval
+		c.owed.probe = true
+		c.timers[timerKeepAlive] = now + k.Interval
 	}
 }

@@ -41,14 +41,17 @@ func (r *recovery) noteResent(now Time, sent segment.Range) {
 		u.resent = min(u.resent+int32(sent.Len()), MaxWindow)
 		u.unproved = min(u.unproved+int32(sent.Len()), MaxWindow)
 		if !u.timed {
-			u.firstResent, u.timed = now, true
+			u.firstResent = now
+			u.timed = true
 		}
 	}
 }
 
 // undoIfNeedless weighs the evidence in an ACK.
 func (c *Conn) undoIfNeedless(n *news) {
-	s, r, u := c.sender, &c.sender.recovery, &c.sender.recovery.undo
+	s := c.sender
+	r := &c.sender.recovery
+	u := &c.sender.recovery.undo
 	if s.rack.inDSACKRound && !c.snd.una.Before(s.rack.dsackRound) {
 		s.rack.inDSACKRound = false
 	}
@@ -65,7 +68,9 @@ func (c *Conn) undoIfNeedless(n *news) {
 	if byTimestamp, byFRTO := u.weighTimestamp(n), c.stepFRTO(n); !byDSACK && !byTimestamp && !byFRTO && !unsent {
 		return
 	}
-	u.possible, s.force, c.ecn.oweCWR = false, false, false
+	u.possible = false
+	s.force = false
+	c.ecn.oweCWR = false
 	s.board.forgive()
 	if u.timeout {
 		s.rack.order = 0 // it may have taken the original's ACK for the copy's
@@ -74,7 +79,8 @@ func (c *Conn) undoIfNeedless(n *news) {
 		s.rack.reordering = true
 	}
 	e := c.newEvent(n.now, EventUndo)
-	e.PriorWindow, e.PriorThreshold = int(u.window), int(u.threshold)
+	e.PriorWindow = int(u.window)
+	e.PriorThreshold = int(u.threshold)
 	c.tell(e)
 	if r.phase != PhaseOpen {
 		r.forgetDuplicates()
@@ -95,7 +101,8 @@ func (u *undo) weighTimestamp(n *news) bool {
 
 // weighDSACK reports whether every retransmission has now proved a duplicate.
 func (c *Conn) weighDSACK(n *news) bool {
-	s, u := c.sender, &c.sender.recovery.undo
+	s := c.sender
+	u := &c.sender.recovery.undo
 	bytes := int32(n.dsack.Len())
 	if bytes == 0 {
 		return false

@@ -42,7 +42,8 @@ func ExampleDriver() {
 		log.Fatal(err)
 	}
 	counter := &counted{Driver: near}
-	client, server := start(counter, "10.0.0.1/24"), start(far, "10.0.0.2/24")
+	client := start(counter, "10.0.0.1/24")
+	server := start(far, "10.0.0.2/24")
 	defer client.Close()
 	defer server.Close()
 

@@ -76,7 +76,8 @@ func (d *demo) findAddresses() bool {
 	for _, ours := range d.device.Peers {
 		for _, theirs := range d.device.Addresses {
 			if ours.Contains(theirs.Addr()) {
-				d.ours, d.theirs = ours.Addr(), theirs.Addr()
+				d.ours = ours.Addr()
+				d.theirs = theirs.Addr()
 				return true
 			}
 		}
@@ -108,7 +109,8 @@ func (d *demo) overPipe(why error) error {
 		return err
 	}
 	mirror := *d.config
-	mirror.Links, mirror.Routes = []config.Link{{Name: "peer", Addresses: d.device.Addresses}}, nil
+	mirror.Links = []config.Link{{Name: "peer", Addresses: d.device.Addresses}}
+	mirror.Routes = nil
 	peer, err := launch.Stack(&mirror, launch.Options{Open: opened(far)})
 	if err != nil {
 		near.Close()
@@ -129,7 +131,8 @@ func (d *demo) exchange(driverName string, driver drivers.Driver, other party) e
 		return err
 	}
 	defer s.Close()
-	info, us := driver.Info(), party{"stack", d.ours, s}
+	info := driver.Info()
+	us := party{"stack", d.ours, s}
 	fmt.Fprintf(d.out, "driver      %s (mtu %d, offload %t)\n", driverName, info.MTU, info.SegmentOffload)
 	time.Sleep(d.config.QuietTime)
 	if err := d.send(other, us); err != nil {
@@ -153,9 +156,11 @@ func (d *demo) send(from, to party) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", way, err)
 	}
-	rate, unit := demoBytes*8/took.Seconds()/1e6, "Mbit/s"
+	rate := demoBytes * 8 / took.Seconds() / 1e6
+	unit := "Mbit/s"
 	if rate >= 1000 {
-		rate, unit = rate/1000, "Gbit/s"
+		rate = rate / 1000
+		unit = "Gbit/s"
 	}
 	_, err = fmt.Fprintf(d.out, "%s   %d MiB verified   %.2f %s\n", way, demoBytes>>20, rate, unit)
 	return err
@@ -171,10 +176,12 @@ func connect(from, to party) (dialled, accepted net.Conn, err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	context.AfterFunc(ctx, func() { l.Close() })
-	if dialled, err = from.tcp.DialContext(ctx, "tcp", l.Addr().String()); err != nil {
+	dialled, err = from.tcp.DialContext(ctx, "tcp", l.Addr().String())
+	if err != nil {
 		return nil, nil, err
 	}
-	if accepted, err = l.Accept(); err != nil {
+	accepted, err = l.Accept()
+	if err != nil {
 		dialled.Close()
 		return nil, nil, err
 	}

@@ -87,16 +87,20 @@ func (p *ien18Pipe) check() (err error) {
 	case c.BufferSize <= 0 || c.MTU <= 0 || c.Timeout <= 0 || p.remote != "" && p.wait <= 0:
 		return errors.New("sizes and times must be above zero")
 	}
-	if c.Net, c.Host, err = parseIEN18Host(p.local); err != nil {
+	c.Net, c.Host, err = parseIEN18Host(p.local)
+	if err != nil {
 		return fmt.Errorf("--address: %w", err)
 	}
-	if p.to.Net, p.to.Host, err = parseIEN18Host(cmp.Or(p.remote, "0.0")); err != nil {
+	p.to.Net, p.to.Host, err = parseIEN18Host(cmp.Or(p.remote, "0.0"))
+	if err != nil {
 		return fmt.Errorf("--to: %w", err)
 	}
-	if c.ISN, err = plugins.ISN.New(plugins.Registered(), p.isn, nil); err != nil {
+	c.ISN, err = plugins.ISN.New(plugins.Registered(), p.isn, nil)
+	if err != nil {
 		return fmt.Errorf("--isn: %w", err)
 	}
-	if c.RTO, err = plugins.RTO.New(plugins.Registered(), p.rto, nil); err != nil {
+	c.RTO, err = plugins.RTO.New(plugins.Registered(), p.rto, nil)
+	if err != nil {
 		return fmt.Errorf("--rto: %w", err)
 	}
 	return c.Validate()
@@ -130,7 +134,8 @@ func (p *ien18Pipe) listen(ctx context.Context) (*ien18.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	if p.host, err = ien18.New(link, p.config); err != nil {
+	p.host, err = ien18.New(link, p.config)
+	if err != nil {
 		return nil, err
 	}
 	l, err := p.host.Listen(p.to.Port)
@@ -164,7 +169,8 @@ func (p *ien18Pipe) dial(ctx context.Context) (*ien18.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	if p.host, err = ien18.New(link, p.config); err != nil {
+	p.host, err = ien18.New(link, p.config)
+	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, p.wait)
@@ -179,7 +185,8 @@ func (p *ien18Pipe) dial(ctx context.Context) (*ien18.Conn, error) {
 // pipeIEN18 copies both ways until both have closed. A failure ends it even
 // while the input has nothing to say, but not before the output has all that arrived.
 func pipeIEN18(ctx context.Context, conn *ien18.Conn, in io.Reader, out io.Writer) error {
-	inputFailed, received := make(chan error, 1), make(chan error, 1)
+	inputFailed := make(chan error, 1)
+	received := make(chan error, 1)
 	go func() {
 		if _, err := io.Copy(conn, in); err == nil {
 			_ = conn.CloseWrite() // Wait reports the outcome

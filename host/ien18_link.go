@@ -81,7 +81,8 @@ func (s *switchboard) learn(name packet.Addr, from netip.AddrPort) bool {
 func (s *switchboard) pin(peer packet.Addr) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.peer, s.pinned = peer, true
+	s.peer = peer
+	s.pinned = true
 }
 
 func (s *switchboard) Write(batch []drivers.Packet) (int, error) {

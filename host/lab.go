@@ -48,7 +48,8 @@ func labRunCommand() *cobra.Command {
 			case o.SnapLength > 0 && !o.Capture:
 				return errors.New("--snaplen needs --pcap")
 			case cmd.Flags().Changed("shard"):
-				if o.Shard, err = lab.ParseShard(shard); err != nil {
+				o.Shard, err = lab.ParseShard(shard)
+				if err != nil {
 					return fmt.Errorf("--shard: %w", err)
 				}
 			}
@@ -62,7 +63,8 @@ func labRunCommand() *cobra.Command {
 			if study.IsScenario(args[0], text) {
 				return runIEN18Study(cmd, args[0], text, set, out)
 			}
-			log, running := instance.NewLogger("info", "text", cmd.ErrOrStderr()), instance.Executables{Lockstep: true}
+			log := instance.NewLogger("info", "text", cmd.ErrOrStderr())
+			running := instance.Executables{Lockstep: true}
 			defer running.Close()
 			s, err := lab.Parse(args[0], text, lab.Options{Set: set, Start: func(e config.Executable) ([]plugins.Entry, error) {
 				return running.Start(e, log)

@@ -77,10 +77,12 @@ func labISNCommand() *cobra.Command {
 }
 
 func finishISNOptions(o *isn.Options, rate, lifetime string) (err error) {
-	if o.Rate, err = unit.ParseRate(rate); err != nil {
+	o.Rate, err = unit.ParseRate(rate)
+	if err != nil {
 		return fmt.Errorf("--rate: %q %w", rate, err)
 	}
-	if o.Lifetime, err = unit.ParseDuration(lifetime); err != nil {
+	o.Lifetime, err = unit.ParseDuration(lifetime)
+	if err != nil {
 		return fmt.Errorf("--lifetime: %q %w", lifetime, err)
 	}
 	if o.Rate == 0 || o.Lifetime == 0 || o.Samples == 0 { // or they would mean the defaults
@@ -99,7 +101,8 @@ func isnFactories(cmd *cobra.Command, from *source, names []string) ([]isn.Facto
 		if err != nil {
 			return nil, err
 		}
-		if chosen = c.TCP.ISN; len(names) == 0 {
+		chosen = c.TCP.ISN
+		if len(names) == 0 {
 			names = []string{chosen.Name}
 		}
 	case len(names) == 0:
@@ -117,7 +120,8 @@ func isnFactories(cmd *cobra.Command, from *source, names []string) ([]isn.Facto
 		}
 		plugin := chosen
 		if !same(chosen.Name) {
-			plugin.Name, plugin.Settings = name, nil
+			plugin.Name = name
+			plugin.Settings = nil
 		}
 		factory := func() (core.ISN, error) { return settings.New(plugins.ISN, plugin) }
 		if _, err := factory(); err != nil {

@@ -34,10 +34,13 @@ func repeatInPrivateNetwork(ctx context.Context, cmd *cobra.Command) error {
 		attr.Cloneflags |= syscall.CLONE_NEWNET
 		attr.Pdeathsig = syscall.SIGKILL
 		child := exec.CommandContext(ctx, self, os.Args[1:]...)
-		child.Args[0], child.SysProcAttr = isolatedName, attr
-		child.Stdout, child.Stderr = cmd.OutOrStdout(), cmd.ErrOrStderr()
+		child.Args[0] = isolatedName
+		child.SysProcAttr = attr
+		child.Stdout = cmd.OutOrStdout()
+		child.Stderr = cmd.ErrOrStderr()
 		child.Cancel = func() error { return child.Process.Signal(syscall.SIGTERM) }
-		if err = child.Start(); err != nil {
+		err = child.Start()
+		if err != nil {
 			continue
 		}
 		err = child.Wait()

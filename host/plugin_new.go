@@ -32,7 +32,8 @@ congestion, rto, isn, option or driver. No file is ever replaced.`,
 			return nil
 		},
 		RunE: action(func(cmd *cobra.Command, args []string) error {
-			request.Kind, request.Name = args[0], args[1]
+			request.Kind = args[0]
+			request.Name = args[1]
 			request.Version = released.FindString(strings.Fields(version())[0])
 			files, err := request.Files()
 			if err != nil {

@@ -29,7 +29,8 @@ func runCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err = run(cmd, &from, c, log, hangUp); err != nil && log.IsError() {
+			err = run(cmd, &from, c, log, hangUp)
+			if err != nil && log.IsError() {
 				log.Error("failed", "error", err) // in the log's format, for what collects it
 				return &exitError{status: statusFailed}
 			}

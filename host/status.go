@@ -79,7 +79,8 @@ func viewCommand[T any](name, short string, ask func(admin.Client, context.Conte
 				return err
 			}
 			out := cmd.OutOrStdout()
-			before, after := "", ""
+			before := ""
+			after := ""
 			if f, ok := out.(*os.File); watch && ok && isatty.IsTerminal(f.Fd()) {
 				before = "\x1b[H\x1b[2J" // clears the screen
 			} else if watch {
@@ -137,7 +138,8 @@ func connsSetCommand() *cobra.Command {
 			if len(args) == 0 {
 				return errors.New("name a connection by its ID, which 'stackhost conns' shows")
 			}
-			if id, err = strconv.ParseUint(args[0], 10, 64); err != nil {
+			id, err = strconv.ParseUint(args[0], 10, 64)
+			if err != nil {
 				return fmt.Errorf("%q is not the ID of a connection, which 'stackhost conns' shows", args[0])
 			}
 			if congestion == "" {

@@ -15,7 +15,8 @@ type faulty struct {
 
 func (f *faulty) Write(b []byte) (int, error) {
 	out := b
-	if f.writes++; f.writes == 2 {
+	f.writes++
+	if f.writes == 2 {
 		out = f.change(slices.Clone(b))
 	}
 	_, err := f.Conn.Write(out)

@@ -32,7 +32,8 @@ func (d *deadline) set(h *Host, at time.Time) {
 	if d.timer != nil {
 		d.timer.Stop()
 	}
-	if *d = (deadline{at: at}); !at.IsZero() {
+	*d = (deadline{at: at})
+	if !at.IsZero() {
 		d.timer = time.AfterFunc(time.Until(at), func() { h.do(func() {}) })
 	}
 }
@@ -61,7 +62,8 @@ func (c *Conn) Read(b []byte) (n int, err error) {
 	err = c.await(context.Background(), "read", &c.readDeadline, func() (bool, error) {
 		for {
 			more, end, err := c.tcb.Read(b[n:])
-			if n += more; n == len(b) || n > 0 && !end {
+			n += more
+			if n == len(b) || n > 0 && !end {
 				return true, nil
 			}
 			if !end {
@@ -78,7 +80,9 @@ func (c *Conn) ReadLetter(b []byte) (n int, end bool, err error) {
 	err = c.await(context.Background(), "read", &c.readDeadline, func() (bool, error) {
 		for {
 			more, last, err := c.tcb.Read(b[n:])
-			if n, end = n+more, last; end || n == len(b) || more == 0 {
+			n = n + more
+			end = last
+			if end || n == len(b) || more == 0 {
 				return end || n == len(b), err
 			}
 			c.host.flush() // the rest of the letter may need the room
@@ -102,7 +106,8 @@ func (c *Conn) write(b []byte, queue func([]byte) (int, error)) (n int, err erro
 	err = c.await(context.Background(), "write", &c.writeDeadline, func() (bool, error) {
 		for {
 			more, err := queue(b[n:])
-			if n += more; n == len(b) || more == 0 {
+			n += more
+			if n == len(b) || more == 0 {
 				return n == len(b), err
 			}
 			c.host.flush()

@@ -64,6 +64,9 @@ func TestConnIsANetConn(t *testing.T) {
 		l := must(b.Listen(1))
 		out := must(a.Dial(t.Context(), ien18.Addr{Port: 1}))
 		in, err := l.Accept()
-		return out, in, func() { _, _ = a.Close(), b.Close() }, err
+		return out, in, func() {
+			_ = a.Close()
+			_ = b.Close()
+		}, err
 	})
 }

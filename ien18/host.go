@@ -74,7 +74,8 @@ func (h *Host) send() (changed bool) {
 	now := h.now()
 	changed = h.deadline != 0 && h.deadline <= now
 	h.deadline = h.engine.Flush(now, func(b []byte) {
-		h.out[0].Data, changed = b, true
+		h.out[0].Data = b
+		changed = true
 		_, _ = h.link.Write(h.out[:]) // a packet that the link refuses is a loss like any other
 	})
 	if h.deadline == 0 {
@@ -172,7 +173,8 @@ func (h *Host) Dial(ctx context.Context, to Addr) (*Conn, error) {
 		err error
 	)
 	h.do(func() {
-		if err = cmp.Or(h.err, ctx.Err()); err == nil {
+		err = cmp.Or(h.err, ctx.Err())
+		if err == nil {
 			tcb, err = h.engine.Dial(h.now(), packet.Addr(to))
 		}
 	})

@@ -18,7 +18,8 @@ func (h *Host) Listen(port uint32) (*Listener, error) {
 	l.addr.Port = port
 	var err error
 	h.do(func() {
-		if err = h.err; err == nil {
+		err = h.err
+		if err == nil {
 			err = h.engine.Listen(port)
 		}
 	})
@@ -62,7 +63,8 @@ func (l *Listener) Close() error {
 	err := net.ErrClosed
 	l.host.do(func() {
 		if !l.closed {
-			l.closed, err = true, nil
+			l.closed = true
+			err = nil
 			l.host.engine.Unlisten(l.addr.Port)
 		}
 	})

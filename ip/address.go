@@ -24,7 +24,8 @@ var (
 )
 
 func (l *Layer) addAddress(link int, p netip.Prefix) error {
-	a, k := p.Addr(), &l.links[link]
+	a := p.Addr()
+	k := &l.links[link]
 	switch {
 	case !p.IsValid():
 		return errors.New("not an address with a prefix length")
@@ -147,7 +148,8 @@ func (l *Layer) chooseSource(r route, remote netip.Addr) (best netip.Addr) {
 				score |= 1 << 10
 			}
 			if score > bestScore {
-				best, bestScore = a, score
+				best = a
+				bestScore = score
 			}
 		}
 	}
@@ -156,7 +158,8 @@ func (l *Layer) chooseSource(r route, remote netip.Addr) (best netip.Addr) {
 
 // commonBits returns how many leading bits two addresses of one family share.
 func commonBits(a, b netip.Addr) int {
-	x, y := a.As16(), b.As16()
+	x := a.As16()
+	y := b.As16()
 	n := bits.LeadingZeros64(be.Uint64(x[:]) ^ be.Uint64(y[:]))
 	if n == 64 {
 		n += bits.LeadingZeros64(be.Uint64(x[8:]) ^ be.Uint64(y[8:]))

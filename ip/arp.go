@@ -20,7 +20,10 @@ func (l *Layer) inputARP(now time.Duration, link int, to mac, b []byte) {
 		return
 	}
 	k := &l.links[link]
-	operation, from, sender, target := be.Uint16(b[6:]), mac(b[8:]), addr4(b[14:]), addr4(b[24:])
+	operation := be.Uint16(b[6:])
+	from := mac(b[8:])
+	sender := addr4(b[14:])
+	target := addr4(b[24:])
 	probe := sender.IsUnspecified() // from a host that wants the address (RFC 5227)
 	switch {
 	case operation != arpRequest && operation != arpReply:

@@ -30,7 +30,8 @@ func (b *batch) add() *drivers.Packet {
 
 func (b *batch) empty() {
 	b.truncate(0)
-	if b.borrowedIn = 0; cap(b.packets) > 4*batchSize {
+	b.borrowedIn = 0
+	if cap(b.packets) > 4*batchSize {
 		b.packets = slices.Clone(b.packets[:2*batchSize])[:0] // frees what a backlog has left
 	}
 }
@@ -40,7 +41,10 @@ func (b *batch) truncate(n int) {
 		p := &b.packets[i]
 		dropTail(p)
 		p.Data = p.Data[:0]
-		p.Checksum, p.ChecksumStart, p.ChecksumOffset, p.SegmentSize = drivers.ChecksumComplete, 0, 0, 0
+		p.Checksum = drivers.ChecksumComplete
+		p.ChecksumStart = 0
+		p.ChecksumOffset = 0
+		p.SegmentSize = 0
 	}
 	b.packets = b.packets[:n]
 }

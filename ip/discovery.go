@@ -52,7 +52,8 @@ func groupMAC(group netip.Addr) mac {
 
 // parse reads a packet, and reports whether it passes the checks of RFC 4861 §7.1.
 func (m *discovery) parse(packet []byte) bool {
-	b, length := packet[header6Len:], int(be.Uint16(packet[4:]))
+	b := packet[header6Len:]
+	length := int(be.Uint16(packet[4:]))
 	if length < discoveryLen || length > len(b) || packet[7] != discoveryHops || b[1] != 0 {
 		return false
 	}
@@ -63,7 +64,8 @@ func (m *discovery) parse(packet []byte) bool {
 			return false
 		}
 		if options[0] == m.macOption() {
-			if m.mac = mac(options[2:]); options[1] != 1 || !m.mac.isStation() {
+			m.mac = mac(options[2:])
+			if options[1] != 1 || !m.mac.isStation() {
 				return false
 			}
 		}
@@ -101,7 +103,8 @@ func (l *Layer) inputSolicitation(now time.Duration, link int, from mac, m *disc
 	}
 	answer := discovery{src: m.target, dst: m.src, target: m.target, kind: icmp6Advertisement, flags: flagSolicited | flagOverride}
 	if m.src.IsUnspecified() { // from a host that wants our address
-		answer.dst, answer.flags = netip.IPv6LinkLocalAllNodes(), flagOverride
+		answer.dst = netip.IPv6LinkLocalAllNodes()
+		answer.flags = flagOverride
 		from = groupMAC(answer.dst)
 	} else if m.mac.isStation() {
 		from = m.mac
@@ -112,7 +115,8 @@ func (l *Layer) inputSolicitation(now time.Duration, link int, from mac, m *disc
 
 // inputAdvertisement follows RFC 4861 §7.2.5.
 func (l *Layer) inputAdvertisement(now time.Duration, link int, m *discovery) {
-	n, solicited := l.links[link].ethernet.neighbours[m.target], m.flags&flagSolicited != 0
+	n := l.links[link].ethernet.neighbours[m.target]
+	solicited := m.flags&flagSolicited != 0
 	switch {
 	case n == nil, !n.resolved() && !m.mac.isStation():
 		l.drop(dropICMP)

@@ -73,13 +73,15 @@ func (l *Layer) inputError4(b []byte, d *Datagram) bool {
 	}
 	e := &Error{Err: syscall.EHOSTUNREACH, Type: b[0], Code: b[1], From: d.Remote}
 	if v, ok := unreachable4[e.Code]; ok && e.Type == icmp4Unreachable {
-		e.Err, e.Hard = v.err, v.hard
+		e.Err = v.err
+		e.Hard = v.hard
 	}
 	switch {
 	case e.Type == icmp4Parameter:
 		e.Err = syscall.EPROTO
 	case e.Type == icmp4Unreachable && e.Code == codeTooBig:
-		if e.MTU = int(be.Uint16(b[6:])); e.MTU < minLinkMTU {
+		e.MTU = int(be.Uint16(b[6:]))
+		if e.MTU < minLinkMTU {
 			e.MTU = plateauBelow(int(be.Uint16(quote[2:])))
 		}
 	}
@@ -109,10 +111,12 @@ func (l *Layer) inputError6(b []byte, d *Datagram) bool {
 	switch e.Type {
 	case icmp6Unreachable:
 		if v, ok := unreachable6[e.Code]; ok {
-			e.Err, e.Hard = v.err, v.hard
+			e.Err = v.err
+			e.Hard = v.hard
 		}
 	case icmp6TooBig:
-		e.Err, e.MTU = syscall.EMSGSIZE, int(min(be.Uint32(b[4:]), maxLength))
+		e.Err = syscall.EMSGSIZE
+		e.MTU = int(min(be.Uint32(b[4:]), maxLength))
 		if e.MTU < minPathMTU6 {
 			return l.drop(dropICMP) // no IPv6 link is that small (RFC 8201 §4)
 		}

@@ -55,7 +55,10 @@ func (l *Layer) inputFrame(now time.Duration, e *ethernet, frame []byte, verify 
 	if len(frame) < ethernetLen {
 		return l.drop(dropMalformed)
 	}
-	to, from, kind, b := mac(frame), mac(frame[6:]), be.Uint16(frame[12:]), frame[ethernetLen:]
+	to := mac(frame)
+	from := mac(frame[6:])
+	kind := be.Uint16(frame[12:])
+	b := frame[ethernetLen:]
 	is4 := kind == etherIPv4 && len(b) >= header4Len && b[0]>>4 == 4
 	is6 := kind == etherIPv6 && len(b) >= header6Len && b[0]>>4 == 6
 	switch {
@@ -90,7 +93,8 @@ func (l *Layer) frameSlot(now time.Duration, k *link, p *Path, length int) (out 
 	if now >= n.reachableUntil && n.timer == nil {
 		l.check(now, n, p)
 	}
-	if kept = !n.resolved(); kept {
+	kept = !n.resolved()
+	if kept {
 		out = l.enqueue(n, ethernetLen+p.HeaderLen()+length)
 	} else {
 		out, kept = l.slotOn(k)

@@ -23,7 +23,8 @@ var (
 
 func onEthernet(c *ip.Config) {
 	info := &c.Links[0].Driver.(*wire).info
-	info.Framing, info.MAC = drivers.FramingEthernet, [6]byte(ourMAC)
+	info.Framing = drivers.FramingEthernet
+	info.MAC = [6]byte(ourMAC)
 	c.Routes = []ip.Route{{To: prefix("0.0.0.0/0"), Via: v4.peer}, {To: prefix("::/0"), Via: v6.peer}}
 }
 
@@ -55,7 +56,8 @@ func question(to, from net.HardwareAddr, sender, target netip.Addr) []byte {
 		}
 		return frame(to, from, arp(layers.ARPRequest, from, make([]byte, 6), sender, target))
 	}
-	dst, m := target, &layers.ICMPv6NeighborSolicitation{TargetAddress: target.AsSlice()}
+	dst := target
+	m := &layers.ICMPv6NeighborSolicitation{TargetAddress: target.AsSlice()}
 	if low := target.AsSlice()[13:]; to == nil {
 		to = append([]byte{0x33, 0x33, 0xff}, low...)
 		dst, _ = netip.AddrFromSlice(append(addr("ff02::1:ff00:0").AsSlice()[:13], low...))
@@ -119,7 +121,8 @@ func TestOurAddressesAreDefended(t *testing.T) {
 
 func TestOnlyFramesForUsAreDelivered(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, p := newHost(t, onEthernet), tcpPacket(f.peer, f.us, nil)
+		h := newHost(t, onEthernet)
+		p := tcpPacket(f.peer, f.us, nil)
 		equal(t, "segment", h.accept(append(frame(ourMAC, peerMAC, p), 0, 0, 0)).Payload, tcp(f.peer, f.us, nil))
 		h.reject(frame(otherMAC, peerMAC, p), "not_for_us")
 		h.reject(frame(layers.EthernetBroadcast, peerMAC, p), "broadcast")
@@ -145,7 +148,8 @@ func TestUnsoundDiscoveryIsIgnored(t *testing.T) {
 func TestDefaultMACIsStableAndLocal(t *testing.T) {
 	macOf := func(address string) []byte {
 		h := newHost(t, onEthernet, func(c *ip.Config) {
-			c.Links[0].Driver.(*wire).info.MAC, c.Links[0].Addresses[0] = [6]byte{}, prefix(address)
+			c.Links[0].Driver.(*wire).info.MAC = [6]byte{}
+			c.Links[0].Addresses[0] = prefix(address)
 		})
 		h.sendSYN(v4.peer)
 		return h.output(1)[0].Data[6:12]
@@ -161,8 +165,10 @@ func TestSendingToAKnownNeighbourAllocatesNothing(t *testing.T) {
 		h := newHost(t, offload, onEthernet)
 		h.resolve(f)
 		h.wire.discard = true
-		p, s := h.path(f.router, ip.PathOptions{}), &ip.Segment{Header: tcpHeader(), Payload: [][]byte{noise(1000)}}
-		in, d := &drivers.Packet{Data: frame(ourMAC, peerMAC, tcpPacket(f.peer, f.us, nil))}, new(ip.Datagram)
+		p := h.path(f.router, ip.PathOptions{})
+		s := &ip.Segment{Header: tcpHeader(), Payload: [][]byte{noise(1000)}}
+		in := &drivers.Packet{Data: frame(ourMAC, peerMAC, tcpPacket(f.peer, f.us, nil))}
+		d := new(ip.Datagram)
 		equal(t, "allocations", testing.AllocsPerRun(100, func() {
 			h.Input(0, 0, in, d)
 			h.Send(0, p, s)
@@ -183,7 +189,8 @@ func FuzzEthernetInput(f *testing.F) {
 		h.sendSYN(v6.peer)
 		var d ip.Datagram
 		for _, data := range [][]byte{a, b} {
-			if data = bytes.Clone(data); repaired && len(data) > 14 {
+			data = bytes.Clone(data)
+			if repaired && len(data) > 14 {
 				repair(data[14:])
 			}
 			before := bytes.Clone(data)

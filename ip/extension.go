@@ -40,14 +40,16 @@ func skipExtensions(kind byte, b []byte) (protocol byte, message []byte, ok bool
 		if n == 0 || kind == extFragment && be.Uint16(b[2:])&^7 != 0 {
 			return 0, nil, false
 		}
-		kind, b = b[0], b[n:]
+		kind = b[0]
+		b = b[n:]
 	}
 	return kind, b, true
 }
 
 // inputExtensions follows an IPv6 packet's chain of headers to its message.
 func (l *Layer) inputExtensions(now time.Duration, b []byte, verify, reassembled bool, d *Datagram) bool {
-	kindAt, at := nextHeaderAt, header6Len
+	kindAt := nextHeaderAt
+	at := header6Len
 	for range maxExtensions + 1 {
 		kind := b[kindAt]
 		switch {
@@ -85,7 +87,8 @@ func (l *Layer) inputExtensions(now time.Duration, b []byte, verify, reassembled
 				return false
 			}
 		}
-		kindAt, at = at, at+n
+		kindAt = at
+		at = at + n
 	}
 	return l.drop(dropMalformed)
 }

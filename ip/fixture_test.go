@@ -59,7 +59,8 @@ func (w *wire) Write(batch []drivers.Packet) (int, error) {
 			}
 		}
 		if !w.discard {
-			p.Data, p.Tail = p.AppendTo(nil), nil
+			p.Data = p.AppendTo(nil)
+			p.Tail = nil
 			w.sent = append(w.sent, p)
 		}
 	}
@@ -153,7 +154,8 @@ func (h *host) output(n int) []drivers.Packet {
 	h.t.Helper()
 	h.Flush(h.now)
 	sent := h.wire.sent
-	if h.wire.sent = nil; len(sent) != n {
+	h.wire.sent = nil
+	if len(sent) != n {
 		h.t.Fatalf("sent %d packets, want %d", len(sent), n)
 	}
 	return sent
@@ -214,7 +216,8 @@ type networkLayer interface {
 }
 
 func network(src, dst netip.Addr, protocol layers.IPProtocol, tos byte) networkLayer {
-	s, d := net.IP(src.AsSlice()), net.IP(dst.AsSlice())
+	s := net.IP(src.AsSlice())
+	d := net.IP(dst.AsSlice())
 	if src.Is4() {
 		return &layers.IPv4{Version: 4, TOS: tos, TTL: 64, Flags: layers.IPv4DontFragment, Protocol: protocol, SrcIP: s, DstIP: d}
 	}
@@ -234,7 +237,8 @@ func tcp(src, dst netip.Addr, payload []byte) []byte {
 // tcpHeader is the header that tcp writes, with a zero checksum.
 func tcpHeader() []byte {
 	b := tcp(v4.us, v4.peer, nil)
-	b[16], b[17] = 0, 0
+	b[16] = 0
+	b[17] = 0
 	return b
 }
 
@@ -243,7 +247,8 @@ func tcpPacket(src, dst netip.Addr, payload []byte) []byte {
 }
 
 func icmp(src, dst netip.Addr, kind, code byte, detail uint32, body []byte) []byte {
-	high, low := uint16(detail>>16), uint16(detail)
+	high := uint16(detail >> 16)
+	low := uint16(detail)
 	if src.Is4() {
 		return serialize(&layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(kind, code), Id: high, Seq: low}, gopacket.Payload(body))
 	}
@@ -264,7 +269,10 @@ func (f family) fragment(id int, protocol layers.IPProtocol, tos byte, offset in
 		return serialize(network(f.peer, f.us, layers.IPProtocolIPv6Fragment, tos), h, gopacket.Payload(data))
 	}
 	h := network(f.peer, f.us, protocol, tos).(*layers.IPv4)
-	if h.Id, h.FragOffset, h.Flags = uint16(id), uint16(offset/8), 0; more {
+	h.Id = uint16(id)
+	h.FragOffset = uint16(offset / 8)
+	h.Flags = 0
+	if more {
 		h.Flags = layers.IPv4MoreFragments
 	}
 	return serialize(h, gopacket.Payload(data))
@@ -289,9 +297,11 @@ func withOptions(b []byte, options ...byte) []byte {
 }
 
 func fixHeader(b []byte) []byte {
-	b[10], b[11] = 0, 0
+	b[10] = 0
+	b[11] = 0
 	sum := gopacket.FoldChecksum(gopacket.ComputeChecksum(b[:min(len(b), int(b[0]&15)*4)], 0))
-	b[10], b[11] = byte(sum>>8), byte(sum)
+	b[10] = byte(sum >> 8)
+	b[11] = byte(sum)
 	return b
 }
 

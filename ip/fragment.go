@@ -8,7 +8,8 @@ import (
 
 // inputFragment4 stores a fragment, and takes in the packet if it is now whole.
 func (l *Layer) inputFragment4(now time.Duration, b []byte, d *Datagram) bool {
-	n, field := header4Length(b), be.Uint16(b[6:])
+	n := header4Length(b)
+	field := be.Uint16(b[6:])
 	f := fragment{packet: b, at: n, offset: int(field&offsetMask) * 8, more: field&flagMoreFragments != 0}
 	if f.more && (len(b)-n)%8 != 0 || f.offset+len(b) > maxLength {
 		return l.drop(dropFragment)
@@ -18,7 +19,8 @@ func (l *Layer) inputFragment4(now time.Duration, b []byte, d *Datagram) bool {
 		return false
 	}
 	n = s.first.at
-	if b = s.join(n); len(b) > maxLength {
+	b = s.join(n)
+	if len(b) > maxLength {
 		return l.drop(dropFragment)
 	}
 	b[1] |= s.congestion()
@@ -33,7 +35,8 @@ func (l *Layer) inputFragment4(now time.Duration, b []byte, d *Datagram) bool {
 // inputFragment6 is the same for IPv6 (RFC 8200 §4.5). The fragment header is at
 // b[at], and b[kindAt] announces it.
 func (l *Layer) inputFragment6(now time.Duration, b []byte, kindAt, at int, d *Datagram) bool {
-	field, data := be.Uint16(b[at+2:]), b[at+fragmentHeaderLen:]
+	field := be.Uint16(b[at+2:])
+	data := b[at+fragmentHeaderLen:]
 	f := fragment{packet: b, kindAt: kindAt, at: at + fragmentHeaderLen, offset: int(field &^ 7), more: field&1 != 0}
 	switch {
 	case f.more && len(data)%8 != 0:
@@ -51,13 +54,15 @@ func (l *Layer) inputFragment6(now time.Duration, b []byte, kindAt, at int, d *D
 		return false
 	}
 	at = s.first.at - fragmentHeaderLen
-	if b = s.join(at); len(b)-header6Len > maxLength {
+	b = s.join(at)
+	if len(b)-header6Len > maxLength {
 		return l.drop(dropFragment)
 	}
 	b[s.first.kindAt] = s.first.packet[at]
 	b[1] |= s.congestion() << 4
 	be.PutUint16(b[4:], uint16(len(b)-header6Len))
-	d.TOS, d.SegmentSize = trafficClass(b), 0
+	d.TOS = trafficClass(b)
+	d.SegmentSize = 0
 	return l.inputExtensions(now, b, true, true, d)
 }
 
@@ -77,7 +82,8 @@ func hasAllHeaders(kind byte, data []byte) bool {
 // output sends a copy of a finished message, in fragments if it is too big for
 // the path, and lets routers fragment it further.
 func (l *Layer) output(now time.Duration, p *Path, f fields, message []byte) {
-	is4, room := p.Remote.Is4(), p.LinkMTU()-p.HeaderLen()
+	is4 := p.Remote.Is4()
+	room := p.LinkMTU() - p.HeaderLen()
 	if len(message) > maxLength || is4 && p.HeaderLen()+len(message) > maxLength {
 		l.drop(dropTooBig)
 		return
@@ -90,16 +96,19 @@ func (l *Layer) output(now time.Duration, p *Path, f fields, message []byte) {
 		out.Data = append(appendHeader(out.Data, p, f, len(message)), message...)
 		return
 	}
-	protocol, id := f.protocol, uint32(l.random.Uint64())
+	protocol := f.protocol
+	id := uint32(l.random.Uint64())
 	if !is4 {
 		f.protocol = extFragment
 		room -= fragmentHeaderLen
 	}
 	room &^= 7
 	for offset := 0; offset < len(message); offset += room {
-		piece, more := message[offset:], uint16(0)
+		piece := message[offset:]
+		more := uint16(0)
 		if len(piece) > room {
-			piece, more = piece[:room], 1
+			piece = piece[:room]
+			more = 1
 		}
 		out, _ := l.slot(now, p, fragmentHeaderLen+len(piece))
 		if is4 {

@@ -26,18 +26,21 @@ func repair(b []byte) {
 	case len(b) >= 40 && b[0]>>4 == 6:
 		binary.BigEndian.PutUint16(b[4:], uint16(len(b)-40))
 		if b[6] == 58 {
-			message, sum = b[40:], gopacket.ComputeChecksum(b[8:40], uint32(58+len(b)-40))
+			message = b[40:]
+			sum = gopacket.ComputeChecksum(b[8:40], uint32(58+len(b)-40))
 		}
 	}
 	if len(message) >= 4 {
-		message[2], message[3] = 0, 0
+		message[2] = 0
+		message[3] = 0
 		binary.BigEndian.PutUint16(message[2:], gopacket.FoldChecksum(gopacket.ComputeChecksum(message, sum)))
 	}
 }
 
 func FuzzInput(f *testing.F) {
 	for _, v := range []family{v4, v6} {
-		segment, ping := tcp(v.peer, v.us, noise(50)), icmp(v.peer, v.us, v.echo, 0, 1, noise(60))
+		segment := tcp(v.peer, v.us, noise(50))
+		ping := icmp(v.peer, v.us, v.echo, 0, 1, noise(60))
 		for _, pieces := range [][][]byte{v.split(1, protoTCP, segment, 24), v.split(1, v.icmp, ping, 24)} {
 			f.Add(pieces[2], pieces[0], pieces[1], true)
 		}

@@ -131,7 +131,8 @@ func (l *Layer) sendICMP(now time.Duration, p *Path, tos uint8) {
 	f := fields{protocol: protoICMP4, tos: tos, ttl: defaultTTL}
 	if p.Remote.Is6() {
 		// No path MTU is kept for ICMP, and IPv6 routers do not fragment.
-		if f.protocol = protoICMP6; p.HeaderLen()+len(l.message) > p.LinkMTU() {
+		f.protocol = protoICMP6
+		if p.HeaderLen()+len(l.message) > p.LinkMTU() {
 			p.linkMTU = min(p.linkMTU, minPathMTU6)
 		}
 	}

@@ -18,11 +18,19 @@ func rejoin(t *testing.T, packets []drivers.Packet, mtu int) (message []byte) {
 	var firstID uint32
 	for i, p := range packets {
 		got := decode(t, p.Data)
-		data, offset, more, id := got.NetworkLayer().LayerPayload(), uint16(0), false, uint32(0)
+		data := got.NetworkLayer().LayerPayload()
+		offset := uint16(0)
+		more := false
+		id := uint32(0)
 		if h, ok := got.NetworkLayer().(*layers.IPv4); ok {
-			offset, more, id = h.FragOffset, h.Flags == layers.IPv4MoreFragments, uint32(h.Id)
+			offset = h.FragOffset
+			more = h.Flags == layers.IPv4MoreFragments
+			id = uint32(h.Id)
 		} else if h, ok := got.Layer(layers.LayerTypeIPv6Fragment).(*layers.IPv6Fragment); ok {
-			data, offset, more, id = h.Payload, h.FragmentOffset, h.MoreFragments, h.Identification
+			data = h.Payload
+			offset = h.FragmentOffset
+			more = h.MoreFragments
+			id = h.Identification
 		}
 		if i == 0 {
 			firstID = id
@@ -36,7 +44,8 @@ func rejoin(t *testing.T, packets []drivers.Packet, mtu int) (message []byte) {
 func TestPing(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
 		for _, size := range []int{0, 57, 1500 - f.headerLen - 8} {
-			h, request := newHost(t, offload), icmp(f.peer, f.us, f.echo, 0, 0x10002, noise(size))
+			h := newHost(t, offload)
+			request := icmp(f.peer, f.us, f.echo, 0, 0x10002, noise(size))
 			h.feed(serialize(network(f.peer, f.us, f.icmp, 0xb9), gopacket.Payload(request)))
 			sent := h.output(1)
 			equal(t, "reply", rejoin(t, sent, 1500), icmp(f.us, f.peer, f.echoReply, 0, 0x10002, noise(size)))
@@ -53,9 +62,13 @@ func TestPing(t *testing.T) {
 
 func TestLargestPing(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		size, packets, mtu := 65507, 45, 1500
+		size := 65507
+		packets := 45
+		mtu := 1500
 		if f == v6 {
-			size, packets, mtu = 65527, 54, 1280
+			size = 65527
+			packets = 54
+			mtu = 1280
 		}
 		h := newHost(t)
 		h.feed(f.split(1, f.icmp, icmp(f.peer, f.us, f.echo, 0, 1, noise(size)), 1000)...)
@@ -65,7 +78,8 @@ func TestLargestPing(t *testing.T) {
 
 func TestUnknownProtocolIsReported(t *testing.T) {
 	for _, size := range []int{0, 9, 1400} {
-		h, b := newHost(t), packet(v4.peer, v4.us, 253, noise(size))
+		h := newHost(t)
+		b := packet(v4.peer, v4.us, 253, noise(size))
 		h.reject(b, "unknown_protocol")
 		h.complained(v4, 3, 2, 0, b)
 		b = packet(v6.peer, v6.us, 253, noise(size))
@@ -107,7 +121,8 @@ type errorCase struct {
 
 func (c errorCase) check(t *testing.T, detail uint32, hard bool, mtu int) {
 	t.Helper()
-	h, quote := newHost(t), tcpPacket(c.f.us, c.f.peer, noise(1400))[:c.f.headerLen+8]
+	h := newHost(t)
+	quote := tcpPacket(c.f.us, c.f.peer, noise(1400))[:c.f.headerLen+8]
 	equal(t, "datagram", *h.accept(c.f.errorAbout(quote, c.kind, c.code, detail)), ip.Datagram{
 		Local: c.f.us, Remote: c.f.peer, Payload: quote[c.f.headerLen:],
 		Error: &ip.Error{Err: c.err, Hard: hard, MTU: mtu, Type: c.kind, Code: c.code, From: c.f.router},
@@ -153,7 +168,8 @@ func TestSourceQuenchIsDiscarded(t *testing.T) {
 
 func TestErrorsAboutOtherPacketsAreIgnored(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, back := newHost(t), f
+		h := newHost(t)
+		back := f
 		back.us, back.peer = f.peer, f.us
 		for _, quote := range [][]byte{
 			tcpPacket(f.router, f.peer, nil),

@@ -39,10 +39,12 @@ const (
 // TCP segment with a good checksum, or an ICMP error about a segment. Anything
 // else it deals with itself, which may queue an answer for Flush.
 func (l *Layer) Input(now time.Duration, link int, p *drivers.Packet, d *Datagram) bool {
-	b, stats := p.Data, &l.loop.stats
+	b := p.Data
+	stats := &l.loop.stats
 	var e *ethernet
 	if link != Loopback {
-		stats, e = &l.links[link].stats, l.links[link].ethernet
+		stats = &l.links[link].stats
+		e = l.links[link].ethernet
 	}
 	stats.PacketsIn++
 	stats.BytesIn += uint64(len(b))
@@ -61,7 +63,8 @@ func (l *Layer) Input(now time.Duration, link int, p *drivers.Packet, d *Datagra
 }
 
 func (l *Layer) input4(now time.Duration, b []byte, verify bool, d *Datagram) bool {
-	headerLen, length := header4Length(b), int(be.Uint16(b[2:]))
+	headerLen := header4Length(b)
+	length := int(be.Uint16(b[2:]))
 	if headerLen < header4Len || length < headerLen || length > len(b) {
 		return l.drop(dropMalformed)
 	}
@@ -69,7 +72,9 @@ func (l *Layer) input4(now time.Duration, b []byte, verify bool, d *Datagram) bo
 	if headerChecksum(b[:headerLen]) != 0 {
 		return l.drop(dropChecksum)
 	}
-	d.Remote, d.Local, d.TOS = addr4(b[12:]), addr4(b[16:]), b[1]
+	d.Remote = addr4(b[12:])
+	d.Local = addr4(b[16:])
+	d.TOS = b[1]
 	if !l.admit(d) || headerLen > header4Len && !l.readOptions(now, b, headerLen, d) {
 		return false
 	}
@@ -91,7 +96,9 @@ func (l *Layer) input6(now time.Duration, b []byte, verify bool, d *Datagram) bo
 		return l.drop(dropMalformed)
 	}
 	b = b[:length]
-	d.Remote, d.Local, d.TOS = addr6(b[8:]), addr6(b[24:]), trafficClass(b)
+	d.Remote = addr6(b[8:])
+	d.Local = addr6(b[24:])
+	d.TOS = trafficClass(b)
 	if !l.admit(d) {
 		return false
 	}

@@ -14,7 +14,8 @@ import (
 
 func TestInputDeliversTCP(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, message := newHost(t), tcp(f.peer, f.us, []byte("odd"))
+		h := newHost(t)
+		message := tcp(f.peer, f.us, []byte("odd"))
 		b := serialize(network(f.peer, f.us, layers.IPProtocolTCP, 0xbb), gopacket.Payload(message))
 		b = append(b, 0xee, 0xee) // a link's padding
 		equal(t, "datagram", *h.accept(b), ip.Datagram{Local: f.us, Remote: f.peer, TOS: 0xbb, Payload: message})
@@ -25,7 +26,8 @@ func TestInputDeliversTCP(t *testing.T) {
 
 func TestInputVerifiesChecksums(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, b := newHost(t), tcpPacket(f.peer, f.us, noise(33))
+		h := newHost(t)
+		b := tcpPacket(f.peer, f.us, noise(33))
 		for i := f.headerLen; i < len(b); i++ {
 			b[i] ^= 4
 			h.reject(b, "bad_checksum")
@@ -41,7 +43,8 @@ func TestInputVerifiesChecksums(t *testing.T) {
 
 func TestInputTrustsOffloadedChecksums(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, b := newHost(t, offload), tcpPacket(f.peer, f.us, noise(60000))
+		h := newHost(t, offload)
+		b := tcpPacket(f.peer, f.us, noise(60000))
 		b[f.headerLen+16]++
 		for _, state := range []drivers.Checksum{drivers.ChecksumPartial, drivers.ChecksumVerified} {
 			var d ip.Datagram
@@ -53,7 +56,8 @@ func TestInputTrustsOffloadedChecksums(t *testing.T) {
 
 func TestInputDropsMalformedPackets(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, b := newHost(t), tcpPacket(f.peer, f.us, nil)
+		h := newHost(t)
+		b := tcpPacket(f.peer, f.us, nil)
 		for n := range b {
 			h.reject(b[:n:n], "malformed")
 		}
@@ -67,7 +71,10 @@ func TestInputDropsMalformedPackets(t *testing.T) {
 // rejectAll checks that no kind of packet between two addresses is delivered or answered.
 func rejectAll(t *testing.T, src, dst, reason string) {
 	t.Run(src+" to "+dst, func(t *testing.T) {
-		h, s, d, f := newHost(t), addr(src), addr(dst), v4
+		h := newHost(t)
+		s := addr(src)
+		d := addr(dst)
+		f := v4
 		if s.Is6() {
 			f = v6
 		}
@@ -146,7 +153,8 @@ func TestExtensionHeadersAreRefused(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			h := newHost(t, sourceRoutes)
-			if h.reject(c.packet, c.reason); c.pointer != 0 {
+			h.reject(c.packet, c.reason)
+			if c.pointer != 0 {
 				h.complained(v6, 4, c.code, c.pointer, c.packet)
 			}
 			h.output(0)

@@ -103,13 +103,15 @@ func (l *Layer) Written(now time.Duration, link, n int, err error) {
 	if left := len(k.taken.packets) - n; left > 0 && l.fail(now, k, err) {
 		n++
 	}
-	if k.refused = n < len(k.taken.packets) || k.retryAt != 0; k.refused {
+	k.refused = n < len(k.taken.packets) || k.retryAt != 0
+	if k.refused {
 		k.taken.keepFrom(n, &k.waiting)
 		k.waiting, k.taken = k.taken, k.waiting
 	}
 	k.taken.empty()
 	if len(k.waiting.packets) == 0 {
-		k.refused, k.retryAt = false, 0
+		k.refused = false
+		k.retryAt = 0
 	}
 }
 
@@ -122,7 +124,8 @@ func (l *Layer) fail(now time.Duration, k *link, err error) (dropped bool) {
 	k.stats.WriteErrors++
 	hopeless := slices.ContainsFunc([]error{syscall.EMSGSIZE, syscall.EINVAL, net.ErrClosed},
 		func(e error) bool { return errors.Is(err, e) })
-	if dropped = hopeless || k.failures == maxFailures; dropped {
+	dropped = hopeless || k.failures == maxFailures
+	if dropped {
 		l.drop(dropWrite)
 	}
 	if !hopeless {

@@ -14,7 +14,8 @@ import (
 // sendNumbered sends and flushes the segments numbered from up to to, then
 // overwrites their payloads.
 func (h *host) sendNumbered(from, to int) {
-	p, payloads := h.path(v4.peer, ip.PathOptions{}), make([]byte, 0, 2*(to-from))
+	p := h.path(v4.peer, ip.PathOptions{})
+	payloads := make([]byte, 0, 2*(to-from))
 	for i := from; i < to; i++ {
 		payloads = binary.BigEndian.AppendUint16(payloads, uint16(i))
 		h.Send(h.now, p, &ip.Segment{Header: tcpHeader(), Payload: [][]byte{payloads[len(payloads)-2:]}})
@@ -35,7 +36,8 @@ func (h *host) sentNumbered(from, to int) {
 // fail makes the next n writes fail.
 func (h *host) fail(n int, err error) {
 	h.wire.refuse = func() error {
-		if n--; n >= 0 {
+		n--
+		if n >= 0 {
 			return err
 		}
 		return nil
@@ -63,7 +65,8 @@ func TestPacketsGoOutInBatches(t *testing.T) {
 }
 
 func TestFullLinkLosesNothing(t *testing.T) {
-	h, room := newHost(t), 64
+	h := newHost(t)
+	room := 64
 	h.wire.refuse = func() error {
 		if room == 0 {
 			return drivers.ErrFull

@@ -21,7 +21,8 @@ func (q *loopback) slot() *drivers.Packet {
 		q.filling = append(q.filling, drivers.Packet{})
 	}
 	p := &q.filling[n]
-	p.Data, p.Checksum = p.Data[:0], drivers.ChecksumComplete
+	p.Data = p.Data[:0]
+	p.Checksum = drivers.ChecksumComplete
 	return p
 }
 
@@ -29,7 +30,8 @@ func (q *loopback) slot() *drivers.Packet {
 func trim(list []drivers.Packet) {
 	kept := 0
 	for i := range list {
-		if kept += cap(list[i].Data); kept > loopbackKeeps {
+		kept += cap(list[i].Data)
+		if kept > loopbackKeeps {
 			clear(list[i:cap(list)])
 			return
 		}

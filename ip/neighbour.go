@@ -55,7 +55,8 @@ func (l *Layer) neighbourFor(link int, a netip.Addr) *neighbour {
 			l.forget(first(&e.byUse), syscall.ENOBUFS)
 		}
 		n = &neighbour{address: a, link: link}
-		e.neighbours[a], n.use = n, e.byUse.PushBack(n)
+		n.use = e.byUse.PushBack(n)
+		e.neighbours[a] = n
 	}
 	e.byUse.MoveToBack(n.use)
 	e.last = n
@@ -100,10 +101,12 @@ func (l *Layer) learn(now time.Duration, n *neighbour, address mac, confirmed bo
 
 // check starts to find out whether n, the next hop of p, is there.
 func (l *Layer) check(now time.Duration, n *neighbour, p *Path) {
-	if n.source = p.Local; !l.links[n.link].has(p.Local) {
+	n.source = p.Local
+	if !l.links[n.link].has(p.Local) {
 		n.source = cmp.Or(l.chooseSource(route{link: n.link}, n.address), p.Local)
 	}
-	if n.probes = 0; n.resolved() && !n.doubted {
+	n.probes = 0
+	if n.resolved() && !n.doubted {
 		n.probes = -probeDelay
 	}
 	l.probe(now, n)
@@ -119,7 +122,8 @@ func (l *Layer) Doubt(now time.Duration, p *Path) {
 	if n == nil || !n.resolved() || now < n.reachableUntil && now < n.confirmedAt+probeInterval {
 		return
 	}
-	n.doubted, n.reachableUntil = true, 0
+	n.doubted = true
+	n.reachableUntil = 0
 	if n.timer == nil || n.probes <= 0 {
 		l.check(now, n, p)
 	}
@@ -136,13 +140,16 @@ func (l *Layer) probe(now time.Duration, n *neighbour) {
 	}
 	l.probing.MoveToBack(n.timer)
 	n.due = now + probeInterval
-	if n.probes++; n.probes > 0 {
+	n.probes++
+	if n.probes > 0 {
 		l.solicit(n)
 	}
 }
 
 func (l *Layer) solicit(n *neighbour) {
-	k, to, toAll := &l.links[n.link], n.mac, !n.resolved() || n.doubted
+	k := &l.links[n.link]
+	to := n.mac
+	toAll := !n.resolved() || n.doubted
 	if n.address.Is4() {
 		if toAll {
 			to = broadcastMAC
@@ -162,7 +169,8 @@ func (l *Layer) stopProbing(n *neighbour) {
 	if n.timer != nil {
 		l.probing.Remove(n.timer)
 	}
-	n.timer, n.doubted = nil, false
+	n.timer = nil
+	n.doubted = false
 }
 
 func (l *Layer) probeNeighbours(now time.Duration) {

@@ -26,7 +26,8 @@ func (h *host) undelivered() (all []ip.Datagram) {
 
 func TestPacketsWaitForTheGateway(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, data := newHost(t, onEthernet), noise(1000)
+		h := newHost(t, onEthernet)
+		data := noise(1000)
 		h.Send(0, h.path(f.router, ip.PathOptions{}), &ip.Segment{Header: tcpHeader(), Payload: [][]byte{data}})
 		h.sendSYN(f.peer)
 		h.sent(question(nil, ourMAC, f.us, f.peer))
@@ -39,7 +40,8 @@ func TestPacketsWaitForTheGateway(t *testing.T) {
 
 func TestAbsentHostIsReportedAfterThreeQuestions(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, ack := newHost(t, onEthernet), tcpHeader()
+		h := newHost(t, onEthernet)
+		ack := tcpHeader()
 		ack[13] = 0x10
 		h.sendSYN(f.router)
 		h.Send(0, h.path(f.router, ip.PathOptions{}), &ip.Segment{Header: ack})
@@ -123,7 +125,8 @@ func TestQueueKeepsTheNewestPackets(t *testing.T) {
 }
 
 func TestManyAbsentHostsAreBoundedAndHoldUpNoOther(t *testing.T) {
-	h, data := newHost(t, onEthernet), noise(1400)
+	h := newHost(t, onEthernet)
+	data := noise(1400)
 	h.wire.discard = true
 	for a, i := netip.MustParseAddr("fd00::1:0"), 0; i < 5000; a, i = a.Next(), i+1 {
 		h.Send(0, h.path(a, ip.PathOptions{}), &ip.Segment{Header: tcpHeader(), Payload: [][]byte{data}})

@@ -41,7 +41,8 @@ func (l *Layer) buildOptions(remote netip.Addr, o PathOptions, routeKind byte) (
 		s.firstHop = plain(hops[0])
 		s.bytes = append(s.bytes, routeKind, byte(routeHeaderLen+4*len(hops)), routeHeaderLen+1)
 		for i, hop := range hops {
-			if hop = plain(hop); !hop.Is4() || !l.isHost(hop) || l.IsLocal(hop) || l.IsLocal(remote) {
+			hop = plain(hop)
+			if !hop.Is4() || !l.isHost(hop) || l.IsLocal(hop) || l.IsLocal(remote) {
 				return nil, syscall.EINVAL
 			}
 			if i > 0 {

@@ -40,7 +40,8 @@ func TestMalformedOptionsAreReported(t *testing.T) {
 		{[]byte{131, 2}, 20}, {[]byte{131, 6, 8, 1, 2, 3}, 20}, {[]byte{131, 7, 3, 1, 2, 3, 4}, 20},
 		{[]byte{131, 3, 4, 137, 3, 4}, 23}, {[]byte{130, 2, 130, 2}, 22},
 	} {
-		h, b := newHost(t, sourceRoutes), withOptions(tcpPacket(v4.peer, v4.us, nil), c.options...)
+		h := newHost(t, sourceRoutes)
+		b := withOptions(tcpPacket(v4.peer, v4.us, nil), c.options...)
 		h.reject(b, "bad_option")
 		h.complained(v4, 12, 0, c.pointer<<24, b)
 	}
@@ -84,7 +85,8 @@ func TestOwnSourceRouteTakesPrecedence(t *testing.T) {
 }
 
 func TestUnusableSourceRoutesAreDropped(t *testing.T) {
-	h, plain := newHost(t, sourceRoutes), tcpPacket(v4.peer, v4.us, nil)
+	h := newHost(t, sourceRoutes)
+	plain := tcpPacket(v4.peer, v4.us, nil)
 	for _, hop := range addrs("127.0.0.1 224.0.0.1 10.0.0.255 10.0.0.2") {
 		h.reject(withOptions(plain, append([]byte{131, 7, 8}, hop.AsSlice()...)...), "source_route")
 	}
@@ -94,14 +96,16 @@ func TestUnusableSourceRoutesAreDropped(t *testing.T) {
 }
 
 func TestSecurityOption(t *testing.T) {
-	h, secret := newHost(t), []byte{0xd7, 0x88, 0, 1, 0, 0, 0, 0, 0}
+	h := newHost(t)
+	secret := []byte{0xd7, 0x88, 0, 1, 0, 0, 0, 0, 0}
 	d := h.accept(withOptions(tcpPacket(v4.peer, v4.us, nil), append([]byte{130, 11}, secret...)...))
 	equal(t, "received", d.Security, secret)
 	h.sendsAs(h.path(v4.peer, ip.PathOptions{Security: secret}), "10.0.0.1", 130, secret...)
 }
 
 func TestImpossibleOptionsAreRefused(t *testing.T) {
-	h, hop := newHost(t, sourceRoutes), addrs("192.0.2.1")
+	h := newHost(t, sourceRoutes)
+	hop := addrs("192.0.2.1")
 	for _, c := range []struct {
 		f    family
 		o    ip.PathOptions

@@ -60,6 +60,12 @@ func (p *Path) destination() netip.Addr {
 // Follow makes p go the way of other, which must join the same addresses. It
 // does not write Local or Remote, so those can be read meanwhile.
 func (p *Path) Follow(other *Path) {
-	p.options, p.link, p.gateway, p.linkMTU, p.headerLen = other.options, other.link, other.gateway, other.linkMTU, other.headerLen
-	p.checksumOffload, p.segmentOffload, p.ethernet = other.checksumOffload, other.segmentOffload, other.ethernet
+	p.options = other.options
+	p.link = other.link
+	p.gateway = other.gateway
+	p.linkMTU = other.linkMTU
+	p.headerLen = other.headerLen
+	p.checksumOffload = other.checksumOffload
+	p.segmentOffload = other.segmentOffload
+	p.ethernet = other.ethernet
 }

@@ -111,7 +111,8 @@ func (l *Layer) reassemble(now time.Duration, key fragmentKey, f fragment, d *Da
 // contradiction spoils the whole datagram, in IPv4 as in IPv6 (RFC 5722).
 func (s *fragmentSet) add(f fragment, ecn uint8) (why dropReason, ok bool) {
 	// A mark could not be passed on in a datagram without ECN (RFC 3168 §5.3).
-	if s.marks |= 1 << ecn; s.marks&(1<<ecnNone) != 0 && s.marks != 1<<ecnNone {
+	s.marks |= 1 << ecn
+	if s.marks&(1<<ecnNone) != 0 && s.marks != 1<<ecnNone {
 		return dropFragment, false
 	}
 	n := len(s.pieces)
@@ -166,7 +167,8 @@ func (l *Layer) expireFragments(now time.Duration) {
 		if s.first.packet == nil {
 			continue
 		}
-		d, kind := Datagram{Local: s.key.dst, Remote: s.key.src, Link: s.link}, byte(icmp6TimeExceeded)
+		d := Datagram{Local: s.key.dst, Remote: s.key.src, Link: s.link}
+		kind := byte(icmp6TimeExceeded)
 		if d.Local.Is4() {
 			kind = icmp4TimeExceeded
 			l.readOptions(now, s.first.packet, s.first.at, &d) // for the way back; they passed before

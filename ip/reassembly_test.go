@@ -14,7 +14,8 @@ const protoTCP = layers.IPProtocolTCP
 
 func TestReassemblyInAnyOrder(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, r := newHost(t), rand.New(rand.NewPCG(1, 2))
+		h := newHost(t)
+		r := rand.New(rand.NewPCG(1, 2))
 		for id := range 100 {
 			message := tcp(f.peer, f.us, noise(600+r.IntN(4000)))
 			pieces := f.split(id, protoTCP, message, 24+8*r.IntN(60))
@@ -33,7 +34,8 @@ func TestReassemblyInAnyOrder(t *testing.T) {
 
 func TestReassemblyKeepsDatagramsApart(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, other := newHost(t), f
+		h := newHost(t)
+		other := f
 		other.peer = f.router
 		messages := [][]byte{tcp(f.peer, f.us, noise(20)), tcp(f.peer, f.us, noise(21)), tcp(other.peer, f.us, noise(22))}
 		all := [][][]byte{f.split(1, protoTCP, messages[0], 24), f.split(2, protoTCP, messages[1], 24), other.split(1, protoTCP, messages[2], 24)}
@@ -46,14 +48,16 @@ func TestReassemblyKeepsDatagramsApart(t *testing.T) {
 
 func TestReassemblyVerifiesTheChecksum(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, pieces := newHost(t), f.split(1, protoTCP, noise(40), 24)
+		h := newHost(t)
+		pieces := f.split(1, protoTCP, noise(40), 24)
 		h.feed(pieces[0])
 		h.reject(pieces[1], "bad_checksum")
 	})
 }
 
 func TestReassemblyKeepsHeadersOfTheFirstFragment(t *testing.T) {
-	h, message := newHost(t), tcp(v4.peer, v4.us, noise(20))
+	h := newHost(t)
+	message := tcp(v4.peer, v4.us, noise(20))
 	pieces := v4.split(1, protoTCP, message, 24)
 	h.feed(withOptions(pieces[0], 130, 3, 9))
 	d := h.accept(pieces[1])
@@ -82,7 +86,8 @@ func TestConflictingFragmentSpoilsTheDatagram(t *testing.T) {
 			{96, false, noise(8), "bad_fragment"},
 			{48, false, m[48:56], "bad_fragment"},
 		} {
-			h, pieces := newHost(t), f.split(1, protoTCP, m, 24)
+			h := newHost(t)
+			pieces := f.split(1, protoTCP, m, 24)
 			h.feed(pieces[1], pieces[3])
 			h.reject(f.fragment(1, protoTCP, 0, c.offset, c.more, c.data), c.reason)
 			equal(t, "deadline", h.Deadline(), 0)
@@ -98,7 +103,8 @@ func TestImpossibleFragmentsAreDropped(t *testing.T) {
 			4:  f.fragment(1, protoTCP, 0, 8, true, noise(9)),
 			42: f.fragment(1, protoTCP, 0, 65528, false, noise(8)),
 		} {
-			if h.reject(b, "bad_fragment"); f == v6 {
+			h.reject(b, "bad_fragment")
+			if f == v6 {
 				h.complained(f, 4, 0, pointer, b)
 			}
 		}
@@ -114,7 +120,8 @@ func TestImpossibleFragmentsAreDropped(t *testing.T) {
 
 func TestReassemblyKeepsCongestionMarks(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, m := newHost(t), tcp(f.peer, f.us, noise(20))
+		h := newHost(t)
+		m := tcp(f.peer, f.us, noise(20))
 		for _, c := range [][3]byte{{0xba, 0xba, 0xba}, {0xba, 0xbb, 0xbb}, {3, 1, 3}, {0, 3, 0}, {2, 0, 0}} {
 			h.feed(f.fragment(1, protoTCP, c[0], 0, true, m[:24]))
 			if last := f.fragment(1, protoTCP, c[1], 24, false, m[24:]); c[2] == 0 {
@@ -128,7 +135,8 @@ func TestReassemblyKeepsCongestionMarks(t *testing.T) {
 
 func TestReassemblyExpires(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, pieces := newHost(t), f.split(1, protoTCP, tcp(f.peer, f.us, noise(50)), 24)
+		h := newHost(t)
+		pieces := f.split(1, protoTCP, tcp(f.peer, f.us, noise(50)), 24)
 		h.feed(pieces[0])
 		h.now = 30 * time.Second
 		h.feed(pieces[1], f.fragment(2, protoTCP, 0, 8, true, noise(8)))
@@ -148,7 +156,8 @@ func TestReassemblyExpires(t *testing.T) {
 func TestReassemblyIsBounded(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
 		for size, limit := range map[int]int{8: 256, 60000: 4 << 20 / 60000} {
-			h, data := newHost(t), noise(size)
+			h := newHost(t)
+			data := noise(size)
 			for id := range 300 {
 				h.feed(f.fragment(id, protoTCP, 0, 8, true, data))
 			}

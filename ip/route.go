@@ -38,7 +38,8 @@ func (l *Layer) addRoute(c Route) error {
 	}
 	var ok bool
 	if name != "" {
-		if r.link, ok = l.linkNamed(name); !ok {
+		r.link, ok = l.linkNamed(name)
+		if !ok {
 			return fmt.Errorf("there is no link named %q", name)
 		}
 	} else if len(l.links) != 1 {
@@ -83,7 +84,8 @@ func (l *Layer) lookup(local, remote netip.Addr, link int) (best route, ok bool)
 			return r, true
 		}
 		if !ok && !isScoped(local) {
-			best, ok = r, true
+			best = r
+			ok = true
 		}
 	}
 	return best, ok
@@ -107,7 +109,8 @@ func (l *Layer) Route(local, remote netip.Addr, o PathOptions) (Path, error) {
 	for _, a := range [...]netip.Addr{local, remote} {
 		if a.Zone() != "" && isScoped(a) {
 			var ok bool
-			if link, ok = l.linkNamed(a.Zone()); !ok {
+			link, ok = l.linkNamed(a.Zone())
+			if !ok {
 				return Path{}, syscall.ENODEV
 			}
 		}
@@ -118,7 +121,8 @@ func (l *Layer) Route(local, remote netip.Addr, o PathOptions) (Path, error) {
 // Reply returns the path for answering d. It follows d's return route (RFC 9293
 // §3.9.2.1, MUST-53) unless o has a source route (MUST-52). It fails as Route does.
 func (l *Layer) Reply(d *Datagram, o PathOptions) (Path, error) {
-	link, kind := anyLink, byte(optionLooseRoute)
+	link := anyLink
+	kind := byte(optionLooseRoute)
 	if d.Link != Loopback && (isScoped(d.Local) || isScoped(d.Remote)) {
 		link = d.Link
 	}
@@ -158,7 +162,8 @@ func (l *Layer) path(local, remote netip.Addr, link int, o PathOptions, routeKin
 	}
 	if len(o.SourceRoute) > 0 || len(o.Security) > 0 {
 		var err error
-		if p.options, err = l.buildOptions(remote, o, routeKind); err != nil {
+		p.options, err = l.buildOptions(remote, o, routeKind)
+		if err != nil {
 			return Path{}, err
 		}
 		p.headerLen += uint8(len(p.options.bytes))
@@ -179,9 +184,11 @@ func (l *Layer) borrows(link int) bool { return link >= 0 && l.links[link].anyAd
 func (l *Layer) attach(p *Path, link int) error {
 	dst := p.destination()
 	if l.IsLocal(dst) && (link == anyLink || l.isOwnOn(link, dst)) {
-		p.link, p.linkMTU = Loopback, maxLength
+		p.link = Loopback
+		p.linkMTU = maxLength
 		if !p.Local.IsValid() {
-			if p.Local = dst; dst.Is4() && dst.IsLoopback() {
+			p.Local = dst
+			if dst.Is4() && dst.IsLoopback() {
 				p.Local = loopback4
 			}
 		}
@@ -192,7 +199,8 @@ func (l *Layer) attach(p *Path, link int) error {
 	}
 	r, ok := l.lookup(p.Local, dst, link)
 	if !ok && l.borrows(link) {
-		r, ok = route{link: link}, true
+		r = route{link: link}
+		ok = true
 	}
 	if !ok {
 		return syscall.ENETUNREACH
@@ -204,7 +212,9 @@ func (l *Layer) attach(p *Path, link int) error {
 		return syscall.EADDRNOTAVAIL
 	}
 	info := l.links[r.link].info
-	p.link, p.gateway, p.linkMTU = int32(r.link), r.gateway, uint16(min(info.MTU, maxLength))
+	p.link = int32(r.link)
+	p.gateway = r.gateway
+	p.linkMTU = uint16(min(info.MTU, maxLength))
 	p.ethernet = info.Framing == drivers.FramingEthernet
 	// A device cannot be trusted to find a source route's last hop for its sums.
 	p.checksumOffload = info.ChecksumOffload && p.options == nil

@@ -88,7 +88,8 @@ func TestRouteErrors(t *testing.T) {
 }
 
 func TestLinkLocalTrafficStaysOnItsLink(t *testing.T) {
-	h, b := newHost(t, twoLinks), tcpPacket(addr("fe80::9"), addr("fe80::3"), nil)
+	h := newHost(t, twoLinks)
+	b := tcpPacket(addr("fe80::9"), addr("fe80::3"), nil)
 	var d ip.Datagram
 	equal(t, "delivered", h.Input(0, 1, &drivers.Packet{Data: b}, &d), true)
 	p, err := h.Reply(&d, ip.PathOptions{})

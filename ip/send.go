@@ -42,9 +42,11 @@ func (l *Layer) Send(now time.Duration, p *Path, s *Segment) {
 	if f.ttl == 0 {
 		f.ttl = defaultTTL
 	}
-	segmentSize, largest := 0, length
+	segmentSize := 0
+	largest := length
 	if s.SegmentSize > 0 && length-len(s.Header) > s.SegmentSize && length <= p.MaxBurst() {
-		segmentSize, largest = s.SegmentSize, len(s.Header)+s.SegmentSize
+		segmentSize = s.SegmentSize
+		largest = len(s.Header) + s.SegmentSize
 	}
 	if p.HeaderLen()+largest > p.LinkMTU() {
 		l.sendFragmented(now, p, f, s)
@@ -55,7 +57,8 @@ func (l *Layer) Send(now time.Duration, p *Path, s *Segment) {
 		if segmentSize > 0 {
 			packets += length / segmentSize
 		}
-		f.flags, f.id = 0, l.nextID(p, packets)
+		f.flags = 0
+		f.id = l.nextID(p, packets)
 	}
 
 	out, kept := l.slot(now, p, length)
@@ -76,8 +79,10 @@ func (l *Layer) Send(now time.Duration, p *Path, s *Segment) {
 	sum := segment.PseudoHeader(p.Local, p.Remote, protoTCP, length)
 	if p.checksumOffload {
 		be.PutUint16(field, sum.Partial())
-		out.Checksum, out.SegmentSize = drivers.ChecksumPartial, segmentSize
-		out.ChecksumStart, out.ChecksumOffset = start, segment.ChecksumAt
+		out.Checksum = drivers.ChecksumPartial
+		out.SegmentSize = segmentSize
+		out.ChecksumStart = start
+		out.ChecksumOffset = segment.ChecksumAt
 		return
 	}
 	sum.Add(s.Header)
@@ -100,11 +105,14 @@ func (l *Layer) sendFragmented(now time.Duration, p *Path, f fields, s *Segment)
 // appendHeader appends the IP header for length bytes of payload.
 func appendHeader(b []byte, p *Path, f fields, length int) []byte {
 	if p.Remote.Is6() {
-		src, dst := p.Local.As16(), p.Remote.As16()
+		src := p.Local.As16()
+		dst := p.Remote.As16()
 		b = be.AppendUint64(b, 6<<60|uint64(f.tos)<<52|uint64(length)<<16|uint64(f.protocol)<<8|uint64(f.ttl))
 		return append(append(b, src[:]...), dst[:]...)
 	}
-	start, src, dst := len(b), p.Local.As4(), p.destination().As4()
+	start := len(b)
+	src := p.Local.As4()
+	dst := p.destination().As4()
 	b = be.AppendUint64(b, 4<<60|uint64(p.headerLen/4)<<56|uint64(f.tos)<<48|
 		uint64(p.HeaderLen()+length)<<32|uint64(f.id)<<16|uint64(f.flags))
 	b = be.AppendUint32(b, uint32(f.ttl)<<24|uint32(f.protocol)<<16)

@@ -15,7 +15,8 @@ import (
 
 func TestSendMatchesGopacket(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, data := newHost(t), noise(1001)
+		h := newHost(t)
+		data := noise(1001)
 		s := ip.Segment{Header: tcpHeader(), Payload: [][]byte{data[:3], nil, data[3:500], data[500:]}}
 		h.Send(0, h.path(f.peer, ip.PathOptions{}), &s)
 		clear(s.Header)
@@ -60,8 +61,10 @@ func TestSendWithOffload(t *testing.T) {
 
 func TestSendFragments(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
-		h, data := newHost(t, offload, func(c *ip.Config) { c.Links[0].Driver.(*wire).info.MTU = 1300 }), noise(1400)
-		p, s := h.path(f.peer, ip.PathOptions{}), ip.Segment{Header: tcpHeader(), Payload: [][]byte{data}}
+		h := newHost(t, offload, func(c *ip.Config) { c.Links[0].Driver.(*wire).info.MTU = 1300 })
+		data := noise(1400)
+		p := h.path(f.peer, ip.PathOptions{})
+		s := ip.Segment{Header: tcpHeader(), Payload: [][]byte{data}}
 		for _, s.Fragment = range []bool{false, true} {
 			h.Send(0, p, &s)
 			equal(t, "segment", rejoin(t, h.output(2), 1300), tcp(f.us, f.peer, data))
@@ -74,7 +77,8 @@ func TestSendFragments(t *testing.T) {
 }
 
 func TestFragmentablePacketsHaveDistinctIdentifiers(t *testing.T) {
-	h, seen := newHost(t), map[uint16]bool{}
+	h := newHost(t)
+	seen := map[uint16]bool{}
 	for range 1000 {
 		h.Send(0, h.path(v4.peer, ip.PathOptions{}), &ip.Segment{Header: tcpHeader(), Fragment: true})
 		got := decode(t, h.output(1)[0].Data).NetworkLayer().(*layers.IPv4)
@@ -89,7 +93,9 @@ func TestLoopback(t *testing.T) {
 		h := newHost(t)
 		p := h.path(a, ip.PathOptions{})
 		equal(t, "MTU", p.LinkMTU(), 65535)
-		data, sent, got := noise(p.LinkMTU()-p.HeaderLen()-20), 0, 0
+		data := noise(p.LinkMTU() - p.HeaderLen() - 20)
+		sent := 0
+		got := 0
 		send := func() {
 			payload := bytes.Clone(data[sent*300:])
 			h.Send(0, p, &ip.Segment{Header: tcpHeader(), Payload: [][]byte{payload}})
@@ -124,7 +130,8 @@ func exchange(t testing.TB, f family, remote netip.Addr, changes ...func(*ip.Con
 	if h.wire.info.ChecksumOffload {
 		in.Checksum = drivers.ChecksumPartial
 	}
-	p, s := h.path(remote, ip.PathOptions{}), ip.Segment{Header: tcpHeader(), Payload: [][]byte{noise(700), noise(700)}}
+	p := h.path(remote, ip.PathOptions{})
+	s := ip.Segment{Header: tcpHeader(), Payload: [][]byte{noise(700), noise(700)}}
 	return func() {
 		var d ip.Datagram
 		if !h.Input(0, 0, &in, &d) {

@@ -27,18 +27,23 @@ type queue struct {
 // enqueue returns an empty packet with room for size bytes. The oldest give way
 // to it (RFC 4861 §7.2.2).
 func (l *Layer) enqueue(n *neighbour, size int) *drivers.Packet {
-	e, q, cost := l.links[n.link].ethernet, &n.queue, size+frameCost
+	e := l.links[n.link].ethernet
+	q := &n.queue
+	cost := size + frameCost
 	for len(q.frames) > 0 && (q.cost+cost > maxQueuedEach || e.queued+cost > maxQueuedLink) {
 		freed := cap(q.frames[0].Data) + frameCost
-		q.frames[0], q.frames = drivers.Packet{}, q.frames[1:]
-		q.cost, e.queued = q.cost-freed, e.queued-freed
+		q.frames[0] = drivers.Packet{}
+		q.frames = q.frames[1:]
+		q.cost = q.cost - freed
+		e.queued = e.queued - freed
 		l.drop(dropUnresolved)
 	}
 	if e.queued+cost > maxQueuedLink && size > smallFrame {
 		l.drop(dropUnresolved)
 		return &drivers.Packet{}
 	}
-	q.cost, e.queued = q.cost+cost, e.queued+cost
+	q.cost = q.cost + cost
+	e.queued = e.queued + cost
 	q.frames = append(q.frames, drivers.Packet{Data: make([]byte, 0, size)})
 	return &q.frames[len(q.frames)-1]
 }
@@ -56,8 +61,10 @@ func (l *Layer) sendQueue(n *neighbour) {
 		copy(frame.Data, n.mac[:])
 		out, _ := l.slotOn(&l.links[n.link])        // the frame is ours, so a Tail can be kept
 		headers := min(len(frame.Data), headerRoom) // the batch's buffers stay small
-		out.Data, out.Tail = append(out.Data, frame.Data[:headers]...), append(out.Tail, frame.Data[headers:])
-		frame.Data, frame.Tail = out.Data, out.Tail
+		out.Tail = append(out.Tail, frame.Data[headers:])
+		out.Data = append(out.Data, frame.Data[:headers]...)
+		frame.Data = out.Data
+		frame.Tail = out.Tail
 		*out = frame
 	}
 }
@@ -82,7 +89,8 @@ func (l *Layer) failQueue(n *neighbour, cause error) {
 // one, and puts its addresses in d.
 func tcpOf(b []byte, d *Datagram) []byte {
 	if b[0]>>4 == 6 {
-		d.Local, d.Remote = addr6(b[8:]), addr6(b[24:])
+		d.Local = addr6(b[8:])
+		d.Remote = addr6(b[24:])
 		if protocol, message, _ := skipExtensions(b[nextHeaderAt], b[header6Len:]); protocol == protoTCP {
 			return message
 		}
@@ -92,7 +100,8 @@ func tcpOf(b []byte, d *Datagram) []byte {
 		return nil
 	}
 	n := header4Length(b)
-	d.Local, d.Remote = addr4(b[12:]), addr4(b[16:])
+	d.Local = addr4(b[12:])
+	d.Remote = addr4(b[16:])
 	if _, route, _ := parseOptions(b[:n]); hasHopsLeft(route) {
 		d.Remote = addr4(route[len(route)-4:])
 	}
@@ -107,6 +116,7 @@ func (l *Layer) Undelivered(d *Datagram) bool {
 		l.undelivered = nil
 		return false
 	}
-	*d, l.undelivered = l.undelivered[0], l.undelivered[1:]
+	*d = l.undelivered[0]
+	l.undelivered = l.undelivered[1:]
 	return true
 }

@@ -31,12 +31,17 @@ func (sc *scenario) check(d *settings.Document) {
 		d.Errorf("warmup", "must be shorter than the duration, %s", unit.FormatDuration(sc.Duration))
 	}
 	sc.checkPath(d)
-	names, total, sampled := map[string]bool{}, 0, 0
+	names := map[string]bool{}
+	total := 0
+	sampled := 0
 	for i := range sc.Flows {
-		f, key := &sc.Flows[i], fmt.Sprint("flows.", i)
+		f := &sc.Flows[i]
+		key := fmt.Sprint("flows.", i)
 		f.Name = cmp.Or(f.Name, defaultName(i))
 		sc.checkFlow(d, f, key)
-		if total, sampled = total+f.Count, sampled+min(f.Count, sampledOfCount); total > maxFlows {
+		total = total + f.Count
+		sampled = sampled + min(f.Count, sampledOfCount)
+		if total > maxFlows {
 			d.Errorf(key+".count", "brings the flows to more than the limit of %d", maxFlows)
 			return
 		}
@@ -87,7 +92,8 @@ func (sc *scenario) checkPath(d *settings.Document) {
 		d.Errorf("path.loss_burst", "is too short for so much loss")
 	}
 	for i := range p.Events {
-		e, key := &p.Events[i], fmt.Sprint("path.events.", i)
+		e := &p.Events[i]
+		key := fmt.Sprint("path.events.", i)
 		switch {
 		case e.Outage == 0 && e.Delay == 0 && e.Rate == 0:
 			d.Errorf(key, "needs one of outage, delay and rate")
@@ -133,7 +139,8 @@ func (sc *scenario) checkFlow(d *settings.Document, f *flowSpec, key string) {
 			d.Errorf(key+"."+k.key, "is required in a flow of kind %s", k.kind)
 		}
 	}
-	f.Kind, f.Request = cmp.Or(f.Kind, kindBulk), cmp.Or(f.Request, 100)
+	f.Kind = cmp.Or(f.Kind, kindBulk)
+	f.Request = cmp.Or(f.Request, 100)
 	if f.Random && !slices.Contains([]string{kindOnOff, kindRequest}, f.Kind) {
 		d.Errorf(key+".random", "belongs to a flow of kind onoff or request, but this one is %s", f.Kind)
 	}

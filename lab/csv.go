@@ -81,7 +81,8 @@ func writeSeries(to io.Writer, all []*Series, names []string) error {
 			}
 		}
 	}
-	w, row := csv.NewWriter(to), []string{columnTime}
+	w := csv.NewWriter(to)
+	row := []string{columnTime}
 	if names != nil {
 		row = append(row, "flow_index", "flow")
 	}
@@ -92,11 +93,13 @@ func writeSeries(to io.Writer, all []*Series, names []string) error {
 			values[j] = s.Values(name)
 		}
 		for k, at := range s.Time {
-			if row = append(row[:0], number(at)); names != nil {
+			row = append(row[:0], number(at))
+			if names != nil {
 				row = append(row, strconv.Itoa(i), asText(names[i]))
 			}
 			for _, column := range values {
-				if row = append(row, ""); column != nil {
+				row = append(row, "")
+				if column != nil {
 					row[len(row)-1] = number(column[k])
 				}
 			}
@@ -114,7 +117,8 @@ func readSeries(path string, n int, named bool) ([]*Series, error) {
 		return nil, err
 	}
 	defer file.Close()
-	r, first := csv.NewReader(file), 1
+	r := csv.NewReader(file)
+	first := 1
 	if named {
 		first = 3
 	}
@@ -130,7 +134,8 @@ func readSeries(path string, n int, named bool) ([]*Series, error) {
 		}
 		i := 0
 		if err == nil && named {
-			if i, err = strconv.Atoi(row[1]); err != nil || i < 0 || i >= n {
+			i, err = strconv.Atoi(row[1])
+			if err != nil || i < 0 || i >= n {
 				err = fmt.Errorf("there is no flow %q", row[1])
 			}
 		}
@@ -150,7 +155,8 @@ func (s *Series) addText(at string, cells []string) error {
 	t, err := strconv.ParseFloat(at, 64)
 	values := make([]float64, len(cells))
 	for i, cell := range cells {
-		if values[i] = math.NaN(); cell != "" && err == nil {
+		values[i] = math.NaN()
+		if cell != "" && err == nil {
 			values[i], err = strconv.ParseFloat(cell, 64)
 		}
 	}
@@ -160,9 +166,11 @@ func (s *Series) addText(at string, cells []string) error {
 
 // writeRun stores the time series of a run.
 func (f *folder) writeRun(run *Run) error {
-	all, names := make([]*Series, len(run.Flows)), make([]string, len(run.Flows))
+	all := make([]*Series, len(run.Flows))
+	names := make([]string, len(run.Flows))
 	for i, flow := range run.Flows {
-		all[i], names[i] = flow.Series, flow.Name
+		all[i] = flow.Series
+		names[i] = flow.Name
 	}
 	return errors.Join(
 		f.write(runFile(run.Index, flowsSuffix), func(w io.Writer) error { return writeSeries(w, all, names) }),

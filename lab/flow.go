@@ -54,7 +54,8 @@ type end struct {
 // Wake gives the application a turn once the engine has returned.
 func (e *end) Wake() {
 	if !e.awake {
-		e.awake, e.flow.sim.awake = true, append(e.flow.sim.awake, e)
+		e.awake = true
+		e.flow.sim.awake = append(e.flow.sim.awake, e)
 	}
 }
 
@@ -75,21 +76,27 @@ func (f *flow) start() {
 	remote := netip.AddrPortFrom(receiverAddr, uint16(receiverPort+f.index))
 	// The receiver has the same settings, so it echoes marks as the algorithm needs.
 	watched := f.tcp
-	watched.Congestion, watched.RTO = watchedCongestion{f.tcp.Congestion, f}, watchedRTO{f.tcp.RTO, f}
+	watched.Congestion = watchedCongestion{f.tcp.Congestion, f}
+	watched.RTO = watchedRTO{f.tcp.RTO, f}
 	var err error
-	if f.listener, err = s.receiver.Listen(engine.ListenOptions{Local: remote, TCP: &f.tcp}); err == nil {
+	f.listener, err = s.receiver.Listen(engine.ListenOptions{Local: remote, TCP: &f.tcp})
+	if err == nil {
 		f.sender.conn, err = s.sender.Dial(s.clock(), engine.DialOptions{Local: local, Remote: remote, TCP: &watched})
 	}
 	if err != nil {
 		s.fail(err)
 		return
 	}
-	f.listener.Watcher, f.sender.conn.Watcher = &f.receiver, &f.sender
+	f.listener.Watcher = &f.receiver
+	f.sender.conn.Watcher = &f.sender
 	switch f.spec.Kind {
 	case kindBulk:
 		f.sender.owed = endless
 	case kindFixed:
-		f.sender.owed, f.sender.closing, f.asked, f.awaited = f.spec.Size, true, s.now, f.spec.Size
+		f.sender.owed = f.spec.Size
+		f.sender.closing = true
+		f.asked = s.now
+		f.awaited = f.spec.Size
 	case kindOnOff:
 		f.switchOn()
 	}
@@ -97,7 +104,9 @@ func (f *flow) start() {
 }
 
 func (f *flow) stop() {
-	f.stopped, f.sender.owed, f.sender.closing = true, 0, true
+	f.stopped = true
+	f.sender.owed = 0
+	f.sender.closing = true
 	f.finish()
 	f.sender.Wake()
 }
@@ -129,7 +138,8 @@ func (f *flow) switchOff() {
 
 func (f *flow) ask() {
 	f.requests++
-	f.asked, f.awaited = f.sim.now, f.receiver.read+f.spec.Response
+	f.asked = f.sim.now
+	f.awaited = f.receiver.read + f.spec.Response
 	f.receiver.owed += f.spec.Request
 	f.receiver.Wake()
 }
@@ -138,36 +148,45 @@ func (f *flow) ask() {
 func (e *end) serve() {
 	f := e.flow
 	if e.conn == nil {
-		if e.conn = f.listener.Accept(); e.conn == nil {
+		e.conn = f.listener.Accept()
+		if e.conn == nil {
 			return
 		}
-		if e.conn.Watcher = e; f.spec.Kind == kindRequest && !f.stopped {
+		e.conn.Watcher = e
+		if f.spec.Kind == kindRequest && !f.stopped {
 			f.ask()
 		}
 	}
-	tcp, now, changed := e.conn.TCP(), f.sim.clock(), false
+	tcp := e.conn.TCP()
+	now := f.sim.clock()
+	changed := false
 	for tcp.Readable() {
 		n, err := tcp.Receive(now, f.sim.sink)
 		if n == 0 {
-			if e.closing = true; err != nil && !errors.Is(err, io.EOF) {
+			e.closing = true
+			if err != nil && !errors.Is(err, io.EOF) {
 				f.failed(err)
 				return
 			}
 			break
 		}
-		e.read, changed = e.read+int64(n), true
+		e.read = e.read + int64(n)
+		changed = true
 		f.heard(e, n)
 	}
 	for e.owed > 0 && tcp.Writable() {
 		piece := zeros[:min(e.owed, int64(len(zeros)))]
 		n, _ := tcp.Send(piece, 0) // Receive reports the same error
-		if e.owed, changed = e.owed-int64(n), changed || n > 0; n < len(piece) {
+		e.owed = e.owed - int64(n)
+		changed = changed || n > 0
+		if n < len(piece) {
 			break
 		}
 	}
 	// Closing before the handshake has ended would abandon the connection.
 	if e.closing && e.owed == 0 && !e.closed && e.conn.Opened() {
-		e.closed, changed = true, tcp.CloseWrite() == nil || changed
+		e.closed = true
+		changed = tcp.CloseWrite() == nil || changed
 	}
 	if changed {
 		e.conn.Update(now)
@@ -178,7 +197,8 @@ func (e *end) serve() {
 func (f *flow) heard(e *end, n int) {
 	if e == &f.sender {
 		if e.read/f.spec.Request > f.answered && !f.stopped {
-			f.answered, e.owed = f.answered+1, e.owed+f.spec.Response
+			f.answered = f.answered + 1
+			e.owed = e.owed + f.spec.Response
 		}
 		return
 	}
@@ -207,5 +227,6 @@ func (f *flow) failed(err error) {
 	}](err); ok && timeout.Timeout() {
 		text = "connection timed out" // in the same words on every system
 	}
-	f.stopped, f.result.Error = true, cmp.Or(f.result.Error, text)
+	f.stopped = true
+	f.result.Error = cmp.Or(f.result.Error, text)
 }

@@ -66,7 +66,8 @@ func openFolder(o Output, r *Results) (*folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	if f.staging, err = os.MkdirTemp(o.Dir, ".partial-"); err != nil {
+	f.staging, err = os.MkdirTemp(o.Dir, ".partial-")
+	if err != nil {
 		return nil, err
 	}
 	if err := os.Mkdir(filepath.Join(f.staging, runsFolder), 0o777); err != nil {

@@ -19,10 +19,13 @@ type histogram struct {
 }
 
 func (h *histogram) add(d time.Duration) {
-	if d = max(d, 0); h.count == 0 || d < h.least {
+	d = max(d, 0)
+	if h.count == 0 || d < h.least {
 		h.least = d
 	}
-	h.count, h.sum, h.most = h.count+1, h.sum+float64(d), max(h.most, d)
+	h.count = h.count + 1
+	h.sum = h.sum + float64(d)
+	h.most = max(h.most, d)
 	octave := max(bits.Len64(uint64(d))-bucketBits, 0)
 	for len(h.octaves) <= octave {
 		h.octaves = append(h.octaves, nil)
@@ -43,7 +46,8 @@ func (h *histogram) quantile(q float64) float64 {
 			continue
 		}
 		for i, n := range buckets {
-			if rank -= n; rank > 0 {
+			rank -= n
+			if rank > 0 {
 				continue
 			}
 			middle := time.Duration(i)

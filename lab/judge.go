@@ -28,7 +28,10 @@ type timeout struct {
 }
 
 func (j *judge) sent(p *packet, flags segment.Flags) {
-	if p.prev, p.next, j.onPath = nil, j.onPath, p; p.next != nil {
+	p.prev = nil
+	p.next = j.onPath
+	j.onPath = p
+	if p.next != nil {
 		p.next.prev = p
 	}
 	switch {
@@ -38,7 +41,12 @@ func (j *judge) sent(p *packet, flags segment.Flags) {
 		j.answered = j.answered.Max(p.covers.End)
 	case !j.opened:
 		iss := p.covers.Start
-		j.opened, j.first, j.acked, j.answered, j.top, j.since = true, iss.Add(1), iss, iss, p.covers.End, p.sent
+		j.opened = true
+		j.first = iss.Add(1)
+		j.acked = iss
+		j.answered = iss
+		j.top = p.covers.End
+		j.since = p.sent
 	default:
 		if j.top == j.acked {
 			j.since = p.sent
@@ -58,12 +66,15 @@ func (j *judge) ended(now time.Duration, p *packet, delivered bool) {
 	}
 	for _, t := range p.cases {
 		if delivered && !t.spurious {
-			t.spurious, j.spurious, j.lost = true, j.spurious+1, j.lost-t.waited
+			t.spurious = true
+			j.spurious = j.spurious + 1
+			j.lost = j.lost - t.waited
 		}
 	}
 	p.cases = nil
 	if delivered && !p.forward && p.covers.End.After(j.acked) {
-		j.acked, j.since = p.covers.End, now
+		j.acked = p.covers.End
+		j.since = now
 	}
 }
 

@@ -40,7 +40,8 @@ func Merge(ctx context.Context, dirs []string, out Output) (*Results, error) {
 	defer f.discard()
 	sums := make([]manifest, len(homes))
 	for i, home := range homes {
-		if sums[i], err = readManifest(home); err != nil {
+		sums[i], err = readManifest(home)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -73,9 +74,12 @@ func gather(dirs []string) (whole *Results, homes []string, err error) {
 			return nil, nil, err
 		}
 		shard := *part.Shard
-		runs, part.Runs, part.Shard = append(runs, part.Runs...), nil, nil
+		runs = append(runs, part.Runs...)
+		part.Runs = nil
+		part.Shard = nil
 		if whole == nil {
-			whole, homes = part, make([]string, shard.Count)
+			whole = part
+			homes = make([]string, shard.Count)
 		}
 		switch {
 		case !reflect.DeepEqual(part, whole):
@@ -111,7 +115,8 @@ func listed(items []string) string {
 
 // readShard takes a whole study for the only shard of one.
 func readShard(dir string, alone bool) (*Results, error) {
-	path, r := filepath.Join(dir, resultsFile), new(Results)
+	path := filepath.Join(dir, resultsFile)
+	r := new(Results)
 	switch err := stored.Read(path, resultsFormat, r); {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("%s holds no finished shard: %w", dir, err)

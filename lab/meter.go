@@ -25,8 +25,11 @@ type meter struct {
 }
 
 func (f *flow) prepare(member int, start time.Duration) {
-	spec, sc := f.spec, f.sim.sc
-	f.began, f.from, f.until = start, max(start, sc.Warmup), sc.Duration
+	spec := f.spec
+	sc := f.sim.sc
+	f.began = start
+	f.from = max(start, sc.Warmup)
+	f.until = sc.Duration
 	// These may be over within the warm-up, and would have no figures at all.
 	if spec.Kind == kindFixed || spec.Requests != 0 || spec.Stop != 0 && spec.Stop <= sc.Warmup {
 		f.from = start
@@ -44,9 +47,11 @@ func (f *flow) prepare(member int, start time.Duration) {
 func (f *flow) measuring() bool { return f.sim.now >= f.from && f.sim.now <= f.until }
 
 func (f *flow) setWindow(window, mss int) {
-	if window = min(max(window, mss), core.MaxWindow); window != f.window || mss != f.mss { // the core's bounds
+	window = min(max(window, mss), core.MaxWindow)
+	if window != f.window || mss != f.mss { // the core's bounds
 		f.sumWindow()
-		f.window, f.mss = window, mss
+		f.window = window
+		f.mss = mss
 	}
 }
 
@@ -62,11 +67,13 @@ func (f *flow) sumWindow() {
 func (f *flow) finish() { f.until = min(f.until, f.sim.now) }
 
 func (f *flow) sample() {
-	now, interval := f.sim.now, f.sim.sc.Interval
+	now := f.sim.now
+	interval := f.sim.sc.Interval
 	if now <= f.began || now-interval >= f.until || f.sender.conn == nil {
 		return
 	}
-	status, series := f.sender.conn.TCP().Status(), f.result.Series
+	status := f.sender.conn.TCP().Status()
+	series := f.result.Series
 	series.add(seconds(now), ifSet(float64(status.Window)), ifSet(float64(status.Threshold%core.MaxWindow)), float64(status.InFlight),
 		bitRate(float64(f.receiver.read-f.sampled), interval), ifSet(seconds(f.rtt)), ifSet(seconds(status.Timeout)),
 		ifSet(math.Round(8*status.PacingRate)))
@@ -78,12 +85,18 @@ func (f *flow) sample() {
 
 func (f *flow) sumUp() FlowResult {
 	f.sumWindow()
-	r, status := f.result, f.sender.conn.TCP().Status()
-	r.Goodput, r.Bytes = bitRate(float64(f.measured), f.until-f.from), f.receiver.read
-	r.MSS, r.MeanWindow = f.mss, rounded(ratio(f.windowSum, f.spanSum))
-	r.RTTP50, r.RTTP95 = f.rtts.quantile(0.5), f.rtts.quantile(0.95)
-	r.Retransmits, r.Timeouts = status.Retransmits, status.Timeouts
-	r.SpuriousTimeouts, r.TimeoutLoss = f.judge.spurious, seconds(f.judge.lost)
+	r := f.result
+	status := f.sender.conn.TCP().Status()
+	r.Goodput = bitRate(float64(f.measured), f.until-f.from)
+	r.Bytes = f.receiver.read
+	r.MSS = f.mss
+	r.MeanWindow = rounded(ratio(f.windowSum, f.spanSum))
+	r.RTTP50 = f.rtts.quantile(0.5)
+	r.RTTP95 = f.rtts.quantile(0.95)
+	r.Retransmits = status.Retransmits
+	r.Timeouts = status.Timeouts
+	r.SpuriousTimeouts = f.judge.spurious
+	r.TimeoutLoss = seconds(f.judge.lost)
 	if h := &f.completions; h.count > 0 {
 		r.Completions = &Completions{h.count, h.mean(), h.quantile(0.5), h.quantile(0.95), h.quantile(0.99), seconds(h.most)}
 		if f.spec.Kind == kindFixed {

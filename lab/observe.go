@@ -28,7 +28,8 @@ type watchedController struct {
 
 func (w *watchedController) OnAck(c *core.Control, a *core.Ack) {
 	if f := w.flow; a.RTT > 0 {
-		if f.rtt = a.RTT; f.measuring() {
+		f.rtt = a.RTT
+		if f.measuring() {
 			f.rtts.add(a.RTT)
 		}
 	}

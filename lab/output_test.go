@@ -54,7 +54,9 @@ func shard(t *testing.T, study *lab.Study, i, n int) string {
 }
 
 func TestSameBytesOnAnyCoresOrShards(t *testing.T) {
-	study, serial, parallel := parse(t, swept, "sample_interval=20ms"), t.TempDir(), t.TempDir()
+	study := parse(t, swept, "sample_interval=20ms")
+	serial := t.TempDir()
+	parallel := t.TempDir()
 	run(t, study, lab.RunOptions{Output: into(serial), Jobs: 1})
 	run(t, study, lab.RunOptions{Output: into(parallel), Jobs: 5})
 	want := contents(t, serial)
@@ -79,12 +81,16 @@ func TestSameBytesOnAnyCoresOrShards(t *testing.T) {
 
 func TestMergeRefusesWhatIsNotOneStudy(t *testing.T) {
 	study := parse(t, swept, "duration=50ms", "sample_interval=10ms")
-	a, b, lacking, cut := shard(t, study, 0, 2), shard(t, study, 1, 2), shard(t, study, 1, 2), t.TempDir()
+	a := shard(t, study, 0, 2)
+	b := shard(t, study, 1, 2)
+	lacking := shard(t, study, 1, 2)
+	cut := t.TempDir()
 	if err := os.Remove(filepath.Join(lacking, "runs", "00003-path.csv")); err != nil {
 		t.Fatal(err)
 	}
 	write(t, cut, "results.json", `{"format": 1, "repeats": 2, "shard": {"index": 1, "count": 2}}`)
-	short, later := shard(t, study, 1, 2), t.TempDir()
+	short := shard(t, study, 1, 2)
+	later := t.TempDir()
 	write(t, short, "runs/00001-flows.csv", "time_s,flow_index,flow\n")
 	write(t, later, "results.json", `{"runs": {}, "format": 2}`)
 	for want, dirs := range map[string][]string{
@@ -119,7 +125,8 @@ func TestParseShard(t *testing.T) {
 }
 
 func TestFolderHoldsOneStudyAndKeepsTheUsersFiles(t *testing.T) {
-	dir, small := t.TempDir(), parse(t, slow, "duration=100ms", "warmup=0s")
+	dir := t.TempDir()
+	small := parse(t, slow, "duration=100ms", "warmup=0s")
 	run(t, parse(t, swept, "duration=50ms", "sample_interval=10ms"), lab.RunOptions{Output: into(dir), Capture: true})
 	write(t, dir, "notes.txt", "mine")
 	write(t, dir, "runs/plot.py", "mine")

@@ -43,7 +43,8 @@ func newPath(sc *scenario, random *rand.Rand) *path {
 		p.calm.Trace = sc.trace.Trace
 	}
 	p.calmBack = netem.Config{Delay: p.rtt - p.calm.Delay, Loss: spec.AckLoss}
-	p.forward, p.back = netem.New[*packet](p.calm, random.Uint64()), netem.New[*packet](p.calmBack, random.Uint64())
+	p.forward = netem.New[*packet](p.calm, random.Uint64())
+	p.back = netem.New[*packet](p.calmBack, random.Uint64())
 	p.result = PathResult{
 		RTT: seconds(spec.RTT), QueueLimit: int64(p.calm.Queue), DropsByCause: map[string]int64{},
 		Series: newSeries(ColumnQueue, ColumnQueueDelay, ColumnCapacity),
@@ -59,7 +60,9 @@ func (e *eventSpec) state(now time.Duration) (began time.Duration, active bool, 
 	if now < e.At {
 		return 0, false, e.At
 	}
-	if began, next = e.At, never; e.Every > 0 {
+	began = e.At
+	next = never
+	if e.Every > 0 {
 		began = now - (now-e.At)%e.Every
 		next = began + e.Every
 	}
@@ -73,12 +76,15 @@ func (e *eventSpec) state(now time.Duration) (began time.Duration, active bool, 
 // Delays add up, and of two rates the later one holds.
 func (p *path) applyEvents(now time.Duration) time.Duration {
 	p.capacity(now)
-	forward, back := p.calm, p.calmBack
-	again, rateSince := never, time.Duration(0)
+	forward := p.calm
+	back := p.calmBack
+	again := never
+	rateSince := time.Duration(0)
 	for i := range p.sc.Path.Events {
 		e := &p.sc.Path.Events[i]
 		began, active, next := e.state(now)
-		if again = min(again, next); !active {
+		again = min(again, next)
+		if !active {
 			continue
 		}
 		forward.Delay += e.Delay
@@ -86,7 +92,9 @@ func (p *path) applyEvents(now time.Duration) time.Duration {
 			forward.Down, back.Down = true, true
 		}
 		if e.Rate > 0 && began >= rateSince {
-			forward.Rate, forward.Trace, rateSince = e.Rate, nil, began
+			forward.Rate = e.Rate
+			forward.Trace = nil
+			rateSince = began
 		}
 	}
 	p.forward.Set(now, forward)
@@ -109,7 +117,8 @@ func (p *path) capacity(now time.Duration) float64 {
 
 // count records the fate of a packet on its way forward.
 func (p *path) count(e *netem.Event[*packet]) {
-	f, left := &e.Value.flow.result, e.Value.sent+e.Sojourn
+	f := &e.Value.flow.result
+	left := e.Value.sent + e.Sojourn
 	switch {
 	case left >= p.sc.Duration:
 	case e.Drop != netem.Delivered:
@@ -131,11 +140,14 @@ func (p *path) count(e *netem.Event[*packet]) {
 }
 
 func (p *path) sample(now time.Duration) {
-	queued, offered := p.forward.Queued(now), p.capacity(now)
+	queued := p.forward.Queued(now)
+	offered := p.capacity(now)
 	wait := math.Round(ratio(p.recent.waited, p.recent.packets)) / 1e9
 	if p.recent.packets == 0 && queued > 0 {
 		wait = math.NaN()
 	}
 	p.result.Series.add(seconds(now), float64(queued), wait, bitRate(offered-p.recent.offered, p.sc.Interval))
-	p.recent.waited, p.recent.packets, p.recent.offered = 0, 0, offered
+	p.recent.waited = 0
+	p.recent.packets = 0
+	p.recent.offered = offered
 }

@@ -36,7 +36,8 @@ type RunOptions struct {
 func (s *Study) Run(ctx context.Context, o RunOptions) (*Results, error) {
 	r := s.header
 	if o.Shard != (Shard{}) {
-		if r.Shard = &o.Shard; !o.Shard.valid() {
+		r.Shard = &o.Shard
+		if !o.Shard.valid() {
 			return nil, fmt.Errorf("there is no shard %v", o.Shard)
 		}
 	}
@@ -44,7 +45,8 @@ func (s *Study) Run(ctx context.Context, o RunOptions) (*Results, error) {
 	r.Runs = make([]Run, len(b.indexes))
 	if o.Output.Dir != "" {
 		var err error
-		if b.folder, err = openFolder(o.Output, &r); err != nil {
+		b.folder, err = openFolder(o.Output, &r)
+		if err != nil {
 			return nil, err
 		}
 		defer b.folder.discard()
@@ -90,7 +92,8 @@ type batch struct {
 
 func (b *batch) run(ctx context.Context, slot int) error {
 	index := b.indexes[slot]
-	combination, repeat := index/b.results.Repeats, index%b.results.Repeats
+	combination := index / b.results.Repeats
+	repeat := index % b.results.Repeats
 	sc, d := b.study.resolve(combination)
 	if err := d.Err(); err != nil {
 		return err
@@ -114,7 +117,8 @@ func (b *batch) run(ctx context.Context, slot int) error {
 	} else {
 		err = play(nil)
 	}
-	run.Index, run.Params = index, b.study.params(combination)
+	run.Index = index
+	run.Params = b.study.params(combination)
 	if err == nil && b.folder != nil {
 		err = b.folder.writeRun(run)
 	}
@@ -133,7 +137,8 @@ func (b *batch) advance(by float64) {
 
 // describe names a run in a message.
 func (s *Study) describe(index int) string {
-	words, params := []string{fmt.Sprint("run ", index)}, s.params(index/s.header.Repeats)
+	words := []string{fmt.Sprint("run ", index)}
+	params := s.params(index / s.header.Repeats)
 	for _, axis := range s.header.Sweep {
 		words = append(words, terminal.Printable(axis.Key+"="+params[axis.Key]))
 	}

@@ -88,7 +88,8 @@ func (s *Series) setGauge(name string, v float64) {
 		return ok && own == name
 	})
 	if i < 0 {
-		if i = len(s.Columns); i == maxColumns {
+		i = len(s.Columns)
+		if i == maxColumns {
 			return
 		}
 		s.Columns = append(s.Columns, Column{ColumnGauge + name, slices.Repeat([]float64{math.NaN()}, len(s.Time))})
@@ -135,7 +136,8 @@ func (r *Results) trim(run *Run) {
 		if room == 0 {
 			return nil
 		}
-		if s = s.thinned(); s != nil {
+		s = s.thinned()
+		if s != nil {
 			room--
 		}
 		return s

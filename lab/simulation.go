@@ -62,7 +62,8 @@ func simulate(sc *scenario, capture io.Writer, snapLength int, progress func(tim
 	s := &simulation{sc: sc, inbound: make([]byte, sc.Path.MTU), sink: make([]byte, 64<<10)}
 	if capture != nil {
 		var err error
-		if s.capture, err = pcapng.NewWriter(capture, pcapng.Interface{Name: "sender", SnapLength: snapLength}); err != nil {
+		s.capture, err = pcapng.NewWriter(capture, pcapng.Interface{Name: "sender", SnapLength: snapLength})
+		if err != nil {
 			return Run{}, err
 		}
 	}
@@ -78,13 +79,15 @@ func simulate(sc *scenario, capture io.Writer, snapLength int, progress func(tim
 		}
 	}
 	var run Run
-	if s.over = true; s.err == nil {
+	s.over = true
+	if s.err == nil {
 		s.now = sc.Duration
 		run = s.sumUp(s.path.capacity(s.now) - unmeasured)
 	}
 	s.sender.Close(s.clock()) // which releases the plugins' state
 	s.receiver.Close(s.clock())
-	if s.checkEngines(); s.capture != nil {
+	s.checkEngines()
+	if s.capture != nil {
 		s.fail(s.capture.Flush())
 	}
 	return run, cmp.Or(s.err, progress(s.now))
@@ -110,10 +113,12 @@ func (s *simulation) build() (err error) {
 		})
 	}
 	s.path = newPath(s.sc, s.stream(ofPath))
-	if s.sender, err = host(senderAddr, ofSender); err != nil {
+	s.sender, err = host(senderAddr, ofSender)
+	if err != nil {
 		return err
 	}
-	if s.receiver, err = host(receiverAddr, ofReceiver); err != nil {
+	s.receiver, err = host(receiverAddr, ofReceiver)
+	if err != nil {
 		return err
 	}
 	s.changePath()
@@ -141,7 +146,8 @@ func (s *simulation) fail(err error) {
 }
 
 func (s *simulation) checkEngines() {
-	a, b := s.sender.Stats(), s.receiver.Stats()
+	a := s.sender.Stats()
+	b := s.receiver.Stats()
 	if a.PluginPanics+b.PluginPanics > 0 {
 		s.fail(errors.New("a plugin failed")) // the alarm has usually said more
 	}
@@ -163,23 +169,27 @@ func (s *simulation) sample() {
 // step does the next thing that is due, and reports whether there was one. At
 // one instant the scenario comes first, then packets, then TCP's timers.
 func (s *simulation) step() bool {
-	planned, timers := never, never
+	planned := never
+	timers := never
 	if len(s.agenda.items) > 0 {
 		planned = s.agenda.items[0].at
 	}
-	forward, back := arrival(s.path.forward), arrival(s.path.back)
+	forward := arrival(s.path.forward)
+	back := arrival(s.path.back)
 	host := s.sender
 	if at := s.sender.Deadline(); at != 0 {
 		timers = at - epoch
 	}
 	if at := s.receiver.Deadline(); at != 0 && at-epoch < timers {
-		host, timers = s.receiver, at-epoch
+		host = s.receiver
+		timers = at - epoch
 	}
 	next := min(planned, forward, back, timers)
 	if next > s.sc.Duration {
 		return false
 	}
-	switch s.now = max(s.now, next); next {
+	s.now = max(s.now, next)
+	switch next {
 	case planned:
 		heap.Pop(&s.agenda).(appointment).do()
 	case forward:
@@ -219,13 +229,16 @@ func (s *simulation) sumUp(capacity float64) Run {
 			s.pop(p, max(at, s.now))
 		}
 	}
-	sc, p := s.sc, s.path
+	sc := s.sc
+	p := s.path
 	run := Run{
 		Seed: sc.Seed, Duration: seconds(sc.Duration), Warmup: seconds(sc.Warmup), Path: p.result,
 		Utilization: rounded(min(ratio(float64(p.carried), capacity), 1)), // the last packet may be part sent
 	}
 	run.Path.Capacity = bitRate(capacity, sc.Duration-sc.Warmup)
-	run.Path.QueueDelayMean, run.Path.QueueDelayP50, run.Path.QueueDelayP95 = p.waits.mean(), p.waits.quantile(0.5), p.waits.quantile(0.95)
+	run.Path.QueueDelayMean = p.waits.mean()
+	run.Path.QueueDelayP50 = p.waits.quantile(0.5)
+	run.Path.QueueDelayP95 = p.waits.quantile(0.95)
 	for _, f := range s.flows {
 		run.Flows = append(run.Flows, f.sumUp())
 	}

@@ -177,7 +177,8 @@ func TestCaptureHasRightChecksums(t *testing.T) {
 		if err, wrong := p.VerifyChecksums(); err != nil || len(wrong) > 0 {
 			t.Fatalf("%v: %v, %v", p, err, wrong)
 		}
-		if payload += len(tcp.Payload); tcp.FIN {
+		payload += len(tcp.Payload)
+		if tcp.FIN {
 			fins++
 		}
 	}

@@ -28,7 +28,8 @@ func example(t *testing.T, name string, set ...string) map[string]lab.Run {
 	if err != nil {
 		t.Fatal(err)
 	}
-	results, runs := run(t, study, lab.RunOptions{}), map[string]lab.Run{}
+	results := run(t, study, lab.RunOptions{})
+	runs := map[string]lab.Run{}
 	for _, r := range results.Runs {
 		key := r.Params[results.Sweep[0].Key]
 		for _, axis := range results.Sweep[1:] {
@@ -69,7 +70,8 @@ func TestStudyOfIncast(t *testing.T) {
 
 func TestStudyOfRTOs(t *testing.T) {
 	runs := example(t, "rto.yaml", "duration=13s", "path.rate=4Mbit")
-	eager, patient := runs["rfc6298"].Flows[0], runs["fixed"].Flows[0]
+	eager := runs["rfc6298"].Flows[0]
+	patient := runs["fixed"].Flows[0]
 	between(t, "rfc6298's spurious timeouts", eager.SpuriousTimeouts, 1, 3)
 	between(t, "fixed's spurious timeouts", patient.SpuriousTimeouts, 0, 0)
 	between(t, "rfc6298's time lost", eager.TimeoutLoss, 0.2, patient.TimeoutLoss)

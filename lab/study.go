@@ -76,17 +76,20 @@ func Parse(path string, text []byte, o Options) (*Study, error) {
 	}
 	base, d = s.decode(nil)
 	s.header = Results{Format: resultsFormat, Title: base.Name, Repeats: max(base.Repeats, 1), Sweep: []Axis{}}
-	if s.readSweep(base, d); d.Failed("sweep") {
+	s.readSweep(base, d)
+	if d.Failed("sweep") {
 		return nil, d.Err()
 	}
 
 	var mistakes []settings.Mistake
-	digest, flows := sha256.New(), 0
+	digest := sha256.New()
+	flows := 0
 	for i := 0; i < s.Runs()/s.header.Repeats && len(mistakes) < 100; i++ {
 		sc, d := s.resolve(i)
 		for _, f := range sc.Flows {
 			flows += min(f.Count, maxFlows) * sc.Repeats
-			if flows = min(flows, maxFlowResults+1); flows > maxFlowResults && len(mistakes) == 0 {
+			flows = min(flows, maxFlowResults+1)
+			if flows > maxFlowResults && len(mistakes) == 0 {
 				d.Errorf("flows", "all the runs together have more than the limit of %d flows", maxFlowResults)
 			}
 		}
@@ -141,7 +144,8 @@ func (s *Study) resolve(combination int) (*scenario, *settings.Document) {
 	sc, d := s.decode(overrides)
 	if sc.Path.Trace != "" {
 		var err error
-		if sc.trace, err = s.loadTrace(sc.Path.Trace); err != nil {
+		sc.trace, err = s.loadTrace(sc.Path.Trace)
+		if err != nil {
 			d.Errorf("path.trace", "%v", err)
 		}
 	}

@@ -45,7 +45,8 @@ func (s *Study) readSweep(base *scenario, d *settings.Document) {
 	}
 	seen := map[string]bool{}
 	for i, spec := range base.Sweep {
-		at, key := fmt.Sprint("sweep.", i), base.canonical(spec.Key)
+		at := fmt.Sprint("sweep.", i)
+		key := base.canonical(spec.Key)
 		switch top, _, _ := strings.Cut(key, "."); {
 		case slices.Contains([]string{"format", "name", "plugins", "repeats", "sweep"}, top):
 			d.Errorf(at+".key", "%s belongs to the whole study and cannot be swept", top)
@@ -53,21 +54,26 @@ func (s *Study) readSweep(base *scenario, d *settings.Document) {
 			d.Errorf(at+".key", "%q is swept twice", spec.Key)
 		}
 		seen[key] = true
-		axis, texts := Axis{Key: spec.Key}, map[string]bool{}
+		axis := Axis{Key: spec.Key}
+		texts := map[string]bool{}
 		var nodes []*settings.Node
 		for j, value := range spec.Values {
 			node := value.(*settings.Node)
 			if texts[node.String()] {
 				d.Errorf(fmt.Sprint(at, ".values.", j), "%q is in the list twice", node)
 			}
-			texts[node.String()], nodes, axis.Values = true, append(nodes, node), append(axis.Values, node.String())
+			nodes = append(nodes, node)
+			axis.Values = append(axis.Values, node.String())
+			texts[node.String()] = true
 		}
 		for _, entry := range s.options.Set {
 			if name, value, _ := strings.Cut(entry, "="); base.canonical(name) == key {
-				nodes, axis.Values = nil, []string{value}
+				nodes = nil
+				axis.Values = []string{value}
 			}
 		}
-		s.header.Sweep, s.values = append(s.header.Sweep, axis), append(s.values, nodes)
+		s.header.Sweep = append(s.header.Sweep, axis)
+		s.values = append(s.values, nodes)
 		s.keys = append(s.keys, base.numbered(dotted(spec.Key)))
 	}
 	if s.Runs() > maxRuns {
@@ -81,7 +87,8 @@ func (s *Study) readSweep(base *scenario, d *settings.Document) {
 func (s *Study) choices(combination int) []int {
 	choices := make([]int, len(s.values))
 	for i, axis := range slices.Backward(s.header.Sweep) {
-		choices[i], combination = combination%len(axis.Values), combination/len(axis.Values)
+		choices[i] = combination % len(axis.Values)
+		combination = combination / len(axis.Values)
 	}
 	return choices
 }

@@ -27,7 +27,8 @@ func (r *Results) WriteTable(to io.Writer) error {
 	}
 	fmt.Fprintln(w, "queue ms\tutil\tJain")
 	for rest := r.Runs; len(rest) > 0; {
-		n, repeats := 1, max(r.Repeats, 1)
+		n := 1
+		repeats := max(r.Repeats, 1)
 		for n < len(rest) && rest[n].Index/repeats == rest[0].Index/repeats {
 			n++
 		}
@@ -45,19 +46,23 @@ type tally struct {
 }
 
 func (t *tally) add(f *FlowResult) {
-	t.Group, t.Congestion = f.Group, f.Congestion
+	t.Group = f.Group
+	t.Congestion = f.Congestion
 	t.flows++
 	t.Goodput += f.Goodput
 	t.MeanWindow += f.MeanWindow
 	if f.RTTP50 > 0 {
-		t.measured, t.RTTP50, t.RTTP95 = t.measured+1, t.RTTP50+f.RTTP50, t.RTTP95+f.RTTP95
+		t.measured = t.measured + 1
+		t.RTTP50 = t.RTTP50 + f.RTTP50
+		t.RTTP95 = t.RTTP95 + f.RTTP95
 	}
 	t.Retransmits += f.Retransmits
 	t.Timeouts += f.Timeouts
 	t.SpuriousTimeouts += f.SpuriousTimeouts
 	t.TimeoutLoss += f.TimeoutLoss
 	if c := f.Completions; c != nil {
-		t.done.Count, t.done.Mean = t.done.Count+c.Count, t.done.Mean+c.Mean*float64(c.Count)
+		t.done.Mean = t.done.Mean + c.Mean*float64(c.Count)
+		t.done.Count = t.done.Count + c.Count
 	} else if f.Kind == kindFixed || f.Kind == kindRequest {
 		t.unfinished++
 	}
@@ -72,7 +77,9 @@ func (r *Results) writeRows(w io.Writer, repeats []Run, timed bool) {
 	var queue, utilization, jain float64
 	n := float64(len(repeats))
 	for _, run := range repeats {
-		queue, utilization, jain = queue+run.Path.QueueDelayMean/n, utilization+run.Utilization/n, jain+run.Jain/n
+		queue = queue + run.Path.QueueDelayMean/n
+		utilization = utilization + run.Utilization/n
+		jain = jain + run.Jain/n
 		for i := range run.Flows {
 			f := &run.Flows[i]
 			if byName[f.Group] == nil {

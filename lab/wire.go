@@ -68,12 +68,17 @@ func (s *simulation) send(out *drivers.Packet, forward bool) {
 	}
 	p := s.spare
 	if p == nil {
-		if p, s.packets = new(packet), s.packets+1; s.packets > maxPackets {
+		p = new(packet)
+		s.packets = s.packets + 1
+		if s.packets > maxPackets {
 			s.fail(errMemory)
 		}
 	}
 	s.spare = p.next
-	p.sent, p.forward, p.size, p.tcpAt = s.now, forward, out.Len(), tcpAt
+	p.sent = s.now
+	p.forward = forward
+	p.size = out.Len()
+	p.tcpAt = tcpAt
 	p.headerSize = copy(p.header[:], out.Data[:len(out.Data)-len(seg.Payload)])
 	payload := p.size - p.headerSize
 	offer := netem.Packet[*packet]{Value: p, Size: p.size, ECT: p.header[1]&ecnBits != 0, Data: payload > 0}
@@ -86,7 +91,8 @@ func (s *simulation) send(out *drivers.Packet, forward bool) {
 		s.path.forward.Send(s.now, offer)
 		s.record(out)
 	} else {
-		p.flow, p.covers = s.flows[seg.DstPort-senderPort], segment.Range{End: seg.Ack}
+		p.flow = s.flows[seg.DstPort-senderPort]
+		p.covers = segment.Range{End: seg.Ack}
 		offer.Extra = (p.flow.spec.RTT - s.path.rtt + 1) / 2
 		s.path.back.Send(s.now, offer)
 	}
@@ -95,7 +101,8 @@ func (s *simulation) send(out *drivers.Packet, forward bool) {
 
 // arrive acts on the fate of a packet. After the end it only keeps the books.
 func (s *simulation) arrive(e *netem.Event[*packet]) {
-	p, delivered := e.Value, e.Drop == netem.Delivered
+	p := e.Value
+	delivered := e.Drop == netem.Delivered
 	if p.forward {
 		s.path.count(e)
 	} else if !delivered {
@@ -106,11 +113,13 @@ func (s *simulation) arrive(e *netem.Event[*packet]) {
 		if e.Marked {
 			markCongested(p.header[:p.tcpAt])
 		}
-		if s.deliver(p); e.Duplicated {
+		s.deliver(p)
+		if e.Duplicated {
 			s.deliver(p)
 		}
 	}
-	p.next, s.spare = s.spare, p
+	p.next = s.spare
+	s.spare = p
 }
 
 func markCongested(ipHeader []byte) {

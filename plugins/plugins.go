@@ -91,7 +91,8 @@ func NewEntry[T, S any](kind Kind[T], info Info, factory func(S) (T, error)) (En
 	}
 	settings := func(values map[string]any) (s S, err error) {
 		v := reflect.ValueOf(&s).Elem()
-		if err = schema.Fill(v, fields, values); err == nil {
+		err = schema.Fill(v, fields, values)
+		if err == nil {
 			err = schema.Resolve(v, fields)
 		}
 		return s, err

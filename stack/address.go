@@ -31,7 +31,8 @@ func resolve(ctx context.Context, resolver *net.Resolver, network, address strin
 	case resolver == nil:
 		return nil, &net.AddrError{Err: "not an IP address, and names need a Dialer with a Resolver", Addr: host}
 	default:
-		if addrs, err = resolver.LookupNetIP(ctx, "ip"+network[3:], host); err != nil {
+		addrs, err = resolver.LookupNetIP(ctx, "ip"+network[3:], host)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -99,7 +99,8 @@ func (c *Conn) awaitData(now core.Time, p []byte) (n int) {
 	c.conn.TCP().Lend(&c.loan)
 	c.readers.wait(c.stack, now)
 	c.conn.TCP().Lend(nil)
-	n, c.loan = c.loan.Filled, core.Loan{}
+	n = c.loan.Filled
+	c.loan = core.Loan{}
 	return n
 }
 

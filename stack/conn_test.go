@@ -54,7 +54,8 @@ func TestHTTPSWorksUnchanged(t *testing.T) {
 	server.StartTLS()
 	defer server.Close()
 	transport := server.Client().Transport.(*http.Transport)
-	transport.DialContext, transport.TLSClientConfig.ServerName = a.DialContext, "example.com"
+	transport.DialContext = a.DialContext
+	transport.TLSClientConfig.ServerName = "example.com"
 
 	sent := make([]byte, 3<<20)
 	_, _ = rand.Read(sent)
@@ -114,7 +115,8 @@ func TestConcurrentWritesStayWhole(t *testing.T) {
 	}
 	for range writers {
 		got := make([]byte, size)
-		if must(io.ReadFull(server, got)); bytes.Count(got, got[:1]) != size {
+		must(io.ReadFull(server, got))
+		if bytes.Count(got, got[:1]) != size {
 			t.Error("two writes are mixed")
 		}
 	}
@@ -174,7 +176,8 @@ func TestNotify(t *testing.T) {
 func TestDialerReportsAStalledHandshake(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a, _ := newPair(t, pipe.Settings{}, stack.TCP{})
-		reports, start := make(chan stack.Report, 1), time.Now()
+		reports := make(chan stack.Report, 1)
+		start := time.Now()
 		_, err := stack.Dialer{Reports: reports}.DialContext(t.Context(), a, "tcp", "10.0.0.9:80")
 		if !errors.Is(err, syscall.ETIMEDOUT) || time.Since(start) != 3*time.Minute {
 			t.Errorf("after %v: %v", time.Since(start), err)

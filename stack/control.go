@@ -56,7 +56,8 @@ func (c *Conn) SetKeepAlive(enable bool) error {
 func (c *Conn) SetKeepAliveConfig(config net.KeepAliveConfig) error {
 	return c.Configure(func(t *TCP) {
 		k := &t.KeepAlive
-		if k.Enable = config.Enable; config.Idle > 0 {
+		k.Enable = config.Enable
+		if config.Idle > 0 {
 			k.Idle = config.Idle
 		}
 		if config.Interval > 0 {
@@ -82,7 +83,8 @@ type Report struct {
 func (c *Conn) Notify(ch chan<- Report) {
 	c.stack.mu.Lock()
 	defer c.stack.mu.Unlock()
-	if c.reports = ch; ch != nil {
+	c.reports = ch
+	if ch != nil {
 		c.report()
 	}
 }

@@ -51,12 +51,14 @@ func TestHandshakeWaitsForSlowPluginsButOthersDoNot(t *testing.T) {
 		a, b := newPair(t, pipe.Settings{}, stack.TCP{})
 		option := slowOption{make(chan segment.Seq, 2)}
 		slow := &stack.TCP{ISN: slowISN{}, Options: []core.Option{option}}
-		l, start := must(stack.ListenConfig{TCP: slow}.Listen(b, "tcp", ":80")), time.Now()
+		l := must(stack.ListenConfig{TCP: slow}.Listen(b, "tcp", ":80"))
+		start := time.Now()
 		go func() {
 			must(stack.Dialer{TCP: slow, Data: make([]byte, 100)}.DialContext(t.Context(), a, "tcp", "10.0.0.2:80")).Close()
 		}()
 		time.Sleep(thinking * 5 / 2) // the SYN is on hold at b
-		if connect(t, a, b, "10.0.0.2"); time.Since(start) != thinking*5/2 {
+		connect(t, a, b, "10.0.0.2")
+		if time.Since(start) != thinking*5/2 {
 			t.Error("another handshake had to wait")
 		}
 

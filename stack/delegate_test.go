@@ -23,7 +23,8 @@ func echoCrowd(t testing.TB, a, b *stack.Stack, n int) (clients []net.Conn) {
 	l := must(b.Listen("tcp", ":7"))
 	for range n {
 		clients = append(clients, must(a.DialContext(t.Context(), "tcp", "10.0.0.2:7")))
-		server, buffer := must(l.Accept()), make([]byte, 64)
+		server := must(l.Accept())
+		buffer := make([]byte, 64)
 		servers.Go(func() {
 			for {
 				n, err := server.Read(buffer)
@@ -47,7 +48,8 @@ func TestCallsInACrowdNeedNoTimerToBeAnswered(t *testing.T) {
 					want := fmt.Sprint(i, " says ", j)
 					must(io.WriteString(c, want))
 					got := make([]byte, len(want))
-					if must(io.ReadFull(c, got)); string(got) != want {
+					must(io.ReadFull(c, got))
+					if string(got) != want {
 						t.Fatalf("got %q, want %q", got, want)
 					}
 				}

@@ -48,7 +48,8 @@ func (d Dialer) DialContext(ctx context.Context, s *Stack, network, address stri
 	var first error
 	for _, remote := range remotes {
 		if a := remote.Addr(); !a.IsValid() || a.IsUnspecified() { // as in package net, this host
-			if a = loopback4; network == "tcp6" || remote.Addr().Is6() {
+			a = loopback4
+			if network == "tcp6" || remote.Addr().Is6() {
 				a = netip.IPv6Loopback()
 			}
 			remote = netip.AddrPortFrom(a, remote.Port())
@@ -88,7 +89,9 @@ func (d Dialer) dial(ctx context.Context, s *Stack, remote netip.AddrPort) (*Con
 
 // open waits, with the lock, for the handshake and for data to be queued.
 func (c *Conn) open(ctx context.Context, data []byte) (err error) {
-	s, conn, tcp := c.stack, c.conn, c.conn.TCP()
+	s := c.stack
+	conn := c.conn
+	tcp := c.conn.TCP()
 	c.opening = true
 	defer context.AfterFunc(ctx, func() {
 		s.mu.Lock()
@@ -97,7 +100,8 @@ func (c *Conn) open(ctx context.Context, data []byte) (err error) {
 	})()
 
 	for {
-		now, n := s.now(), 0
+		now := s.now()
+		n := 0
 		if len(data) > 0 {
 			n, _ = tcp.Send(data, 0) // an error shows in the state
 		}

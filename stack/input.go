@@ -16,7 +16,8 @@ const (
 
 func (l *link) newBatch(n int) []drivers.Packet {
 	size := l.driver.Info().MaxPacket()
-	memory, batch := make([]byte, n*size), make([]drivers.Packet, n)
+	memory := make([]byte, n*size)
+	batch := make([]drivers.Packet, n)
 	for i := range batch {
 		batch[i].Data = memory[i*size:][:size:size]
 	}

@@ -17,7 +17,8 @@ type Interceptor struct{ listener *Listener }
 func (s *Stack) Intercept(tcp *TCP) (*Interceptor, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	l, err := &Listener{stack: s}, net.ErrClosed
+	l := &Listener{stack: s}
+	err := net.ErrClosed
 	if !s.closed {
 		l.listener, err = s.engine.Intercept(tcp)
 	}

@@ -47,11 +47,13 @@ func TestInterceptorDecidesBeforeTheSYNIsAnswered(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		client, gateway := newGateway(t, stack.Limits{})
 		must(gateway.Listen("tcp", ":80")) // only for the gateway's own addresses
-		requests, seen := must(gateway.Intercept(nil)), map[uint16]int{}
+		requests := must(gateway.Intercept(nil))
+		seen := map[uint16]int{}
 		go func() {
 			for r, err := requests.Next(); err == nil; r, err = requests.Next() {
 				time.Sleep(2500 * time.Millisecond) // the SYN is repeated meanwhile
-				switch seen[r.Local.Port()]++; {
+				seen[r.Local.Port()]++
+				switch {
 				case r.Local.Port() == 25:
 					r.Refuse()
 				case r.Local.Port() == 23 && seen[23] == 1:
@@ -80,7 +82,8 @@ func TestInterceptorDecidesBeforeTheSYNIsAnswered(t *testing.T) {
 				t.Errorf("%s was answered by %s", address, got)
 			}
 		}
-		if synctest.Wait(); seen[80] != 1 || gateway.Stats().HalfOpen != 0 {
+		synctest.Wait()
+		if seen[80] != 1 || gateway.Stats().HalfOpen != 0 {
 			t.Errorf("requests %v, %+v", seen, gateway.Stats())
 		}
 	})
@@ -97,7 +100,8 @@ func TestUndecidedRequestsAreBoundedAndExpire(t *testing.T) {
 			go client.DialContext(t.Context(), "tcp", "192.0.2.1:80") //nolint:errcheck // they time out
 		}
 		r := must(requests.Next())
-		if time.Sleep(time.Minute); gateway.Stats().Conns != 2 {
+		time.Sleep(time.Minute)
+		if gateway.Stats().Conns != 2 {
 			t.Errorf("got %+v", gateway.Stats())
 		}
 		time.Sleep(3 * time.Minute)
@@ -115,7 +119,8 @@ func TestConnsAndSetCongestion(t *testing.T) {
 	a, b := newPair(t, pipe.Settings{}, stack.TCP{})
 	first, _ := connect(t, a, b, "10.0.0.2")
 	second, _ := connect(t, a, b, "[fd00::2]")
-	conns, reno := a.Conns(), must(newreno.New(newreno.Settings{}))
+	conns := a.Conns()
+	reno := must(newreno.New(newreno.Settings{}))
 	if len(conns) != 2 || conns[0].Local.String() != first.LocalAddr().String() || conns[1].State != core.Established {
 		t.Fatalf("got %+v", conns)
 	}

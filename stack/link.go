@@ -27,7 +27,8 @@ func (s *Stack) startLink(index int, config Link) *link {
 		index: index, name: cmp.Or(config.Name, strconv.Itoa(index)),
 		driver: config.Driver, wake: make(chan struct{}, 1),
 	}
-	if l.poller, _ = l.driver.(drivers.Poller); l.poller != nil {
+	l.poller, _ = l.driver.(drivers.Poller)
+	if l.poller != nil {
 		s.wakers.open()
 	}
 	for _, job := range []func(*link) error{s.runReader, s.runWriter} {

@@ -61,7 +61,8 @@ func TestOneLinksWriteHoldsUpNoOther(t *testing.T) {
 		must(otherPeer.Read(got[2:]))
 		close(free)
 		must(firstPeer.Read(got))
-		if must(secondPeer.Read(got[1:])); string(got) != "123" {
+		must(secondPeer.Read(got[1:]))
+		if string(got) != "123" {
 			t.Errorf("got %q", got)
 		}
 	})
@@ -135,7 +136,8 @@ func TestLinkGoesOnAfterRefusingAnAccept(t *testing.T) {
 			defer a.Close()
 			b := must(stack.New(stack.Config{Links: append(link(far0, "10.0.0.2/24"), link(far1, "10.0.1.2/24")...)}))
 			defer b.Close()
-			closing, open := must(a.Listen("tcp", ":1")), must(a.Listen("tcp", ":2"))
+			closing := must(a.Listen("tcp", ":1"))
+			open := must(a.Listen("tcp", ":2"))
 			must(b.DialContext(t.Context(), "tcp", "10.0.0.1:1"))
 			peer := must(b.DialContext(t.Context(), "tcp", "10.0.1.1:1"))
 			time.Sleep(time.Minute)
@@ -181,7 +183,8 @@ func TestSlowWriteToALinkPinsLittleMemory(t *testing.T) {
 			runtime.ReadMemStats(&m)
 			return int64(m.HeapAlloc)
 		}
-		before, buffer := heap(), make([]byte, 64<<10)
+		before := heap()
+		buffer := make([]byte, 64<<10)
 		for range 1024 {
 			must(client.Write(buffer))
 			must(io.ReadFull(server, buffer))

@@ -56,7 +56,8 @@ func (lc ListenConfig) Listen(s *Stack, network, address string) (*Listener, err
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	l := &Listener{stack: s}
-	if err = net.ErrClosed; !s.closed {
+	err = net.ErrClosed
+	if !s.closed {
 		l.listener, err = s.engine.Listen(engine.ListenOptions{Local: local, Remote: lc.Remote, TCP: lc.TCP, Backlog: lc.Backlog})
 	}
 	if err != nil {

@@ -18,7 +18,8 @@ func (s *Stack) post(do func(core.Time)) {
 	m := &s.mail
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.waiting = append(m.waiting, do); !m.busy {
+	m.waiting = append(m.waiting, do)
+	if !m.busy {
 		m.busy = true
 		go s.deliverMail()
 	}
@@ -29,7 +30,8 @@ func (s *Stack) deliverMail() {
 	for {
 		m.mu.Lock()
 		batch := m.waiting
-		m.waiting, m.busy = nil, len(batch) > 0
+		m.waiting = nil
+		m.busy = len(batch) > 0
 		m.mu.Unlock()
 		if len(batch) == 0 {
 			return

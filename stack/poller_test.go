@@ -46,7 +46,8 @@ func (*device) WaitWritable() error { return nil }
 func (d *device) Write(batch []drivers.Packet) (int, error) {
 	var flat []drivers.Packet
 	for _, p := range batch {
-		p.Data, p.Tail = p.AppendTo(nil), nil
+		p.Data = p.AppendTo(nil)
+		p.Tail = nil
 		flat = append(flat, p)
 	}
 	d.deliver(flat)
@@ -102,7 +103,8 @@ func (d *device) Close() error {
 
 // newDevicePair is newPair over two devices, and also returns the first.
 func newDevicePair(t *testing.T) (a, b *stack.Stack, near *device) {
-	near, far := newDevice(), newDevice()
+	near = newDevice()
+	far := newDevice()
 	near.deliver, far.deliver = func(batch []drivers.Packet) { _ = b.Input(0, batch) }, near.receive
 	a = must(stack.New(stack.Config{Links: link(near, "10.0.0.1/24")}))
 	b = must(stack.New(stack.Config{Links: link(far, "10.0.0.2/24")}))
@@ -140,7 +142,8 @@ func TestBufferIsTheCallersAgainAfterWrite(t *testing.T) {
 			}
 		})
 	}
-	if wg.Wait(); near.polled.Load() == 0 {
+	wg.Wait()
+	if near.polled.Load() == 0 {
 		t.Error("no Write took in its own ACKs")
 	}
 }
@@ -183,9 +186,11 @@ func TestEveryWaitingReadIsWoken(t *testing.T) {
 		echoes.Go(func() { _, _ = io.Copy(client, client) })
 	}
 	for i := range 3000 {
-		server, got := servers[i/50%len(servers)], []byte{0}
+		server := servers[i/50%len(servers)]
+		got := []byte{0}
 		must(server.Write([]byte{byte(i)}))
-		if must(server.Read(got)); got[0] != byte(i) {
+		must(server.Read(got))
+		if got[0] != byte(i) {
 			t.Fatalf("exchange %d brought %d", i, got[0])
 		}
 	}
@@ -196,7 +201,8 @@ func TestEveryWaitingReadIsWoken(t *testing.T) {
 func TestWriteInPlaceWaitsForNoOtherLink(t *testing.T) {
 	slow, slowFar, _ := pipe.New(pipe.Settings{})
 	stall, slow := newStall(slow)
-	near, far := newDevice(), newDevice()
+	near := newDevice()
+	far := newDevice()
 	b := must(stack.New(stack.Config{Links: append(link(far, "10.0.0.2/24"), link(slowFar, "10.0.1.2/24")...)}))
 	defer b.Close()
 	near.deliver, far.deliver = func(batch []drivers.Packet) { _ = b.Input(0, batch) }, near.receive

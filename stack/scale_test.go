@@ -37,7 +37,8 @@ func (p pair) exchange(one []byte) {
 // crowd opens n connections that have each carried a byte both ways.
 func crowd(t testing.TB, a, b *stack.Stack, n int) []pair {
 	const perPort = 10_000
-	pairs, one := make([]pair, n), make([]byte, 1)
+	pairs := make([]pair, n)
+	one := make([]byte, 1)
 	var l *stack.Listener
 	for i := range pairs {
 		if i%perPort == 0 {
@@ -71,7 +72,9 @@ func newSample(b *testing.B, n int) *sample {
 
 // run times a second of one-byte exchanges, each on a connection picked at random.
 func (s *sample) run(random *rand.Rand) {
-	one, first, start := make([]byte, 1), packets(s.stack), time.Now()
+	one := make([]byte, 1)
+	first := packets(s.stack)
+	start := time.Now()
 	for time.Since(start) < time.Second {
 		for range 100 {
 			s.pairs[random.IntN(len(s.pairs))].exchange(one)
@@ -90,7 +93,8 @@ func (s *sample) perExchange() float64 { return float64(s.elapsed) / float64(s.e
 // the heap of each end, the processor time of an idle second, and the time for a
 // packet and for an exchange. The two take turns, so that both meet the same noise.
 func BenchmarkCrowd(b *testing.B) {
-	few, many := newSample(b, 1000), newSample(b, 1_000_000)
+	few := newSample(b, 1000)
+	many := newSample(b, 1_000_000)
 
 	debug.FreeOSMemory() // or the runtime does that in the background
 	time.Sleep(time.Second)
@@ -117,7 +121,8 @@ func BenchmarkCrowd(b *testing.B) {
 func BenchmarkGoroutines(b *testing.B) {
 	const n = 10_000
 	x, y := newPair(b, pipe.Settings{}, stack.TCP{})
-	clients, one := echoCrowd(b, x, y, n), make([]byte, 1)
+	clients := echoCrowd(b, x, y, n)
+	one := make([]byte, 1)
 	for b.Loop() {
 		time.Sleep(time.Second)
 		for _, c := range clients {
@@ -142,7 +147,8 @@ func BenchmarkBulk(b *testing.B) {
 					near.Links = append(near.Links, link(x, fmt.Sprintf("10.0.%d.1/24", i))...)
 					far.Links = append(far.Links, link(y, fmt.Sprintf("10.0.%d.2/24", i))...)
 				}
-				x, y := must(stack.New(near)), must(stack.New(far))
+				x := must(stack.New(near))
+				y := must(stack.New(far))
 				defer x.Close()
 				defer y.Close()
 				var wg sync.WaitGroup
@@ -157,7 +163,8 @@ func BenchmarkBulk(b *testing.B) {
 					wg.Go(func() { must(io.CopyBuffer(struct{ io.Writer }{io.Discard}, server, make([]byte, piece))) })
 				}
 				b.SetBytes(piece * int64(links))
-				busy, allocated := processorTime(), allocations()
+				busy := processorTime()
+				allocated := allocations()
 				b.ResetTimer()
 				wg.Wait()
 				b.ReportMetric(float64(processorTime()-busy)/float64(b.Elapsed()), "cores")

@@ -144,7 +144,8 @@ func (s *Stack) armTimer(at core.Time) {
 func (s *Stack) tick() {
 	s.mu.Lock()
 	defer s.flushAndUnlock()
-	if s.timerAt = 0; !s.closed {
+	s.timerAt = 0
+	if !s.closed {
 		s.engine.Tick(s.now())
 	}
 }
@@ -187,7 +188,8 @@ func (s *Stack) stop(cause error) error {
 		s.mu.Unlock()
 		return nil
 	}
-	s.closed, s.err = true, cause
+	s.closed = true
+	s.err = cause
 	for _, l := range s.links {
 		for l.writing { // a driver takes one write at a time, and the resets must come last
 			s.batchWritten.wait(s, s.now())

@@ -85,7 +85,8 @@ func TestFailedLinkStopsTheStack(t *testing.T) {
 	s := must(stack.New(stack.Config{Links: []stack.Link{{Name: "wire", Driver: d}}}))
 	defer s.Close()
 	d.Close()
-	if <-s.Done(); !strings.HasPrefix(s.Err().Error(), "link wire: ") {
+	<-s.Done()
+	if !strings.HasPrefix(s.Err().Error(), "link wire: ") {
 		t.Error(s.Err())
 	}
 }
@@ -163,7 +164,8 @@ func TestDialerWritesItsDataFirst(t *testing.T) {
 func TestAcceptDeadline(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a, _ := newPair(t, pipe.Settings{}, stack.TCP{})
-		l, start := must(stack.ListenConfig{}.Listen(a, "tcp", ":80")), time.Now()
+		l := must(stack.ListenConfig{}.Listen(a, "tcp", ":80"))
+		start := time.Now()
 		_ = l.SetDeadline(start.Add(time.Minute))
 		_, err := l.Accept()
 		if ne, ok := errors.AsType[net.Error](err); !ok || !ne.Timeout() || time.Since(start) != time.Minute {

@@ -76,7 +76,8 @@ func (c *Conn) sendSome(now core.Time, p []byte, flags core.SendFlags) (int, err
 // sendInPlace transmits straight from p, and copies only what is unacknowledged
 // afterwards. A peer on this machine answers before the link's write returns.
 func (c *Conn) sendInPlace(now core.Time, l *link, p []byte, flags core.SendFlags) (int, error) {
-	s, tcp := c.stack, c.conn.TCP()
+	s := c.stack
+	tcp := c.conn.TCP()
 	n, err := tcp.SendInPlace(p, flags)
 	c.conn.Update(now)
 	var mark ip.Mark

@@ -50,7 +50,8 @@ func TestCurlGetsEveryByteThroughExec(t *testing.T) {
 			t.Fatalf("%s: %d bytes, and on standard error %q", address, len(r.stdout), r.stderr)
 		}
 		for i := range len(r.stdout) {
-			line, column := i/74, i%74
+			line := i / 74
+			column := i % 74
 			want := byte(' ' + (line+column)%95)
 			if column >= 72 {
 				want = "\r\n"[column-72]

@@ -75,7 +75,8 @@ func wantKept(t *testing.T, key string, written, loaded any) {
 			wantKept(t, fmt.Sprint(key, ".", i), written[i], list[i])
 		}
 	default:
-		got, want := fmt.Sprint(loaded), fmt.Sprint(written)
+		got := fmt.Sprint(loaded)
+		want := fmt.Sprint(written)
 		path, _ := filepath.Abs(filepath.Join("testdata/frozen", want))
 		if got != want && got != path && (got != "********" || !strings.HasSuffix(key, ".key")) {
 			t.Errorf("%s is %s, but was written as %s", key, got, want)
@@ -125,7 +126,8 @@ func noteKeys(used map[string]bool, key string, f schema.Field, written any) {
 	case map[string]any:
 		if kind := schema.Tag(f, "plugin"); kind != "" {
 			e, _ := plugins.Registered().Lookup(kind, fmt.Sprint(written["name"])) // loading reports an unknown one
-			key, f.Fields = e.Kind+" "+e.Name, e.Settings
+			key = e.Kind + " " + e.Name
+			f.Fields = e.Settings
 			used[key] = true
 		}
 		for _, inner := range f.Fields {

@@ -20,7 +20,9 @@ func TestIEN18CarriesTwentyMiBBothWays(t *testing.T) {
 	_, _ = rand.Read(data)
 	var heard bytes.Buffer
 	listen := command(t, binary, "ien18", "listen", "--udp", addr, "--port", "16777215", "--isn", "clock")
-	listen.Stdin, listen.Stdout, listen.Stderr = bytes.NewReader(data[1:]), &heard, t.Output()
+	listen.Stdin = bytes.NewReader(data[1:])
+	listen.Stdout = &heard
+	listen.Stderr = t.Output()
 	if err := listen.Start(); err != nil {
 		t.Fatal(err)
 	}

@@ -16,7 +16,11 @@ sweep: [{key: flows.only.tcp.congestion, values: [newreno, bbr]}]
 `
 
 func TestLabShardsMergeIntoTheWholeStudy(t *testing.T) {
-	file, whole, a, b, merged := writeFile(t, "study.yaml", labScenario), t.TempDir(), t.TempDir(), t.TempDir(), t.TempDir()
+	file := writeFile(t, "study.yaml", labScenario)
+	whole := t.TempDir()
+	a := t.TempDir()
+	b := t.TempDir()
+	merged := t.TempDir()
 	direct := stackhost(t, 0, "lab", "run", file, "--out", whole)
 	contains(t, direct.stdout, "only", "newreno", "bbr", "Mbit/s")
 	contains(t, direct.stderr, "WARN", "rfc793")
@@ -36,7 +40,8 @@ func TestLabShardsMergeIntoTheWholeStudy(t *testing.T) {
 }
 
 func TestLabMistakesExitWith2AndWriteNothing(t *testing.T) {
-	file, out := writeFile(t, "study.yaml", labScenario), filepath.Join(t.TempDir(), "out")
+	file := writeFile(t, "study.yaml", labScenario)
+	out := filepath.Join(t.TempDir(), "out")
 	contains(t, stackhost(t, 2, "lab", "run", file, "--out", out, "--set", "path.rtt=20").stderr, "path.rtt", "unit")
 	contains(t, stackhost(t, 2, "lab", "run", file, "--out", out, "--shard", "3/2").stderr, "from 0")
 	contains(t, stackhost(t, 2, "lab", "run", file, "--pcap").stderr, "--out")

@@ -85,7 +85,8 @@ func TestTwoProcessesCarryAFileOverInheritedSockets(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	a, b := os.NewFile(uintptr(ends[0]), "a"), os.NewFile(uintptr(ends[1]), "b")
+	a := os.NewFile(uintptr(ends[0]), "a")
+	b := os.NewFile(uintptr(ends[1]), "b")
 	defer a.Close()
 	defer b.Close()
 	joined(t, [2]string{"driver: {name: fd, fd: 3}", "driver: {name: fd, fd: 3}"}, [2][]*os.File{{a}, {b}})

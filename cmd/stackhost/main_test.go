@@ -58,7 +58,8 @@ type result struct{ stdout, stderr string }
 func finish(t *testing.T, status int, cmd *exec.Cmd) result {
 	t.Helper()
 	var stdout, stderr bytes.Buffer
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	cmd.Stdout = &stdout
+	cmd.Stderr = &stderr
 	if err := cmd.Run(); cmd.ProcessState.ExitCode() != status {
 		t.Fatalf("%q: %v, want status %d\n%.2000s\n%s", cmd.Args[1:], err, status, &stdout, &stderr)
 	}

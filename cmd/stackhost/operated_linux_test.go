@@ -150,8 +150,10 @@ func wantRefused(t *testing.T, address string) {
 // keepEchoing sends random bytes through c. The result stops that, closes c and
 // checks that all came back.
 func keepEchoing(t *testing.T, c net.Conn) (verify func()) {
-	sent, received := sha256.New(), sha256.New()
-	stop, errs := make(chan struct{}), make(chan error, 2)
+	sent := sha256.New()
+	received := sha256.New()
+	stop := make(chan struct{})
+	errs := make(chan error, 2)
 	go func() {
 		for random := rand.NewChaCha8([32]byte{}); ; {
 			if _, err := io.CopyN(io.MultiWriter(c, sent), random, 64<<10); err != nil {

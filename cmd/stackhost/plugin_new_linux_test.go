@@ -20,7 +20,8 @@ import (
 func goIn(t *testing.T, dir string, args ...string) {
 	t.Helper()
 	cmd := command(t, "go", args...)
-	cmd.Dir, cmd.Env = dir, append(cmd.Env, "GOWORK=off", "GOFLAGS=-buildvcs=false")
+	cmd.Dir = dir
+	cmd.Env = append(cmd.Env, "GOWORK=off", "GOFLAGS=-buildvcs=false")
 	if args[0] != "mod" {
 		cmd.Env = append(cmd.Env, "GOPROXY=off")
 	}
@@ -40,7 +41,8 @@ func readFile(t *testing.T, path ...string) []byte {
 // and its configuration file.
 func newPlugin(t *testing.T, kind string) (executable, file string) {
 	t.Helper()
-	name, dir := "my-"+kind, filepath.Join(t.TempDir(), "a folder")
+	name := "my-" + kind
+	dir := filepath.Join(t.TempDir(), "a folder")
 	stackhost(t, 0, "plugin", "new", kind, name, "--dir", dir, "--sdk", "../..")
 	for _, source := range []string{"main.go", "plugin/plugin.go", "plugin/plugin_test.go"} {
 		text := readFile(t, dir, source)
@@ -111,7 +113,8 @@ func TestOtherNewPluginsWork(t *testing.T) {
 
 func TestANewDriverWorks(t *testing.T) {
 	_, err := os.Stat("/dev/net/tun")
-	if testenv.Need(t, err == nil, "/dev/net/tun"); !testenv.InNamespace(t) {
+	testenv.Need(t, err == nil, "/dev/net/tun")
+	if !testenv.InNamespace(t) {
 		return
 	}
 	executable, file := newPlugin(t, "driver")
@@ -122,7 +125,10 @@ func TestANewDriverWorks(t *testing.T) {
 	if err := server.Start(); err != nil {
 		t.Fatal(err)
 	}
-	defer func() { _, _ = server.Process.Signal(os.Interrupt), server.Wait() }()
+	defer func() {
+		_ = server.Process.Signal(os.Interrupt)
+		_ = server.Wait()
+	}()
 	client := http.Client{Transport: &http.Transport{DialContext: (&net.Dialer{Timeout: time.Second}).DialContext}}
 	for deadline := time.Now().Add(20 * time.Second); ; time.Sleep(20 * time.Millisecond) {
 		response, err := client.Get("http://10.77.0.2/bytes/1000000")
@@ -132,7 +138,8 @@ func TestANewDriverWorks(t *testing.T) {
 			t.Fatal(err)
 		}
 		n, err := io.Copy(io.Discard, response.Body)
-		if response.Body.Close(); n != 1000000 || err != nil {
+		response.Body.Close()
+		if n != 1000000 || err != nil {
 			t.Errorf("%d bytes came: %v", n, err)
 		}
 		return

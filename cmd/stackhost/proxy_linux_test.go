@@ -38,7 +38,8 @@ func runProxies(t *testing.T, driver string) (stop func()) {
 
 func TestIperf3RunsThroughForward(t *testing.T) {
 	needTUN(t)
-	iperf3, ip := testenv.Tool(t, "iperf3"), testenv.Tool(t, "ip")
+	iperf3 := testenv.Tool(t, "iperf3")
+	ip := testenv.Tool(t, "ip")
 	for name, driver := range map[string]string{
 		"tun":    proxyTUN,
 		"tap":    "{name: tap, host_addresses: [10.77.0.1/24]}",

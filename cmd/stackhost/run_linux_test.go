@@ -31,7 +31,8 @@ func begin(t *testing.T, cmd *exec.Cmd) background {
 	defer w.Close()
 	t.Cleanup(func() { r.Close() })
 	_ = r.SetDeadline(time.Now().Add(time.Minute))
-	cmd.Stdout, cmd.Stderr = w, w
+	cmd.Stdout = w
+	cmd.Stderr = w
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}

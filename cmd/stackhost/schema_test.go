@@ -140,7 +140,8 @@ func standIn(config.Executable) ([]plugins.Entry, error) {
 }
 
 func TestEveryExampleLoadsAndFitsItsSchema(t *testing.T) {
-	validConfig, validScenario := validator(t, "schema"), validator(t, "schema", "--lab")
+	validConfig := validator(t, "schema")
+	validScenario := validator(t, "schema", "--lab")
 	for name, text := range allExamples(t) {
 		has := func(keys ...string) bool {
 			return slices.ContainsFunc(keys, func(key string) bool { return strings.Contains("\n"+text, "\n"+key) })
@@ -149,7 +150,8 @@ func TestEveryExampleLoadsAndFitsItsSchema(t *testing.T) {
 			text = "duration: 60s\nflows: [{}]\npath:\n  rate: 10Mbit\n  rtt: 30ms\n  " + strings.ReplaceAll(text, "\n", "\n  ")
 		}
 		var err error
-		path, validate := filepath.Join("../..", name), validConfig
+		path := filepath.Join("../..", name)
+		validate := validConfig
 		switch {
 		case has("apiVersion:"): // for Kubernetes
 			validate = func(text string) error { return yaml.Unmarshal([]byte(text), new(any)) }

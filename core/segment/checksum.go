@@ -18,7 +18,8 @@ type Checksum struct {
 func PseudoHeader(src, dst netip.Addr, protocol uint8, length int) Checksum {
 	// An IPv4 address is summed in its mapped form, whose extra word 0xffff is
 	// zero in ones' complement.
-	s, d := src.As16(), dst.As16()
+	s := src.As16()
+	d := dst.As16()
 	sum := uint64(protocol) + uint64(length)
 	for i := 0; i < 16; i += 4 {
 		sum += uint64(binary.BigEndian.Uint32(s[i:])) + uint64(binary.BigEndian.Uint32(d[i:]))

@@ -36,12 +36,14 @@ func TestPseudoHeaderMatchesGopacket(t *testing.T) {
 	r := rand.New(rand.NewPCG(5, 6))
 	for i := range 200 {
 		size := []int{4, 16}[i%2]
-		s, d := randomBytes(r, size), randomBytes(r, size)
+		s := randomBytes(r, size)
+		d := randomBytes(r, size)
 		var network gopacket.NetworkLayer = &layers.IPv4{SrcIP: s, DstIP: d}
 		if size == 16 {
 			network = &layers.IPv6{SrcIP: s, DstIP: d}
 		}
-		tcp, b := &layers.TCP{Seq: r.Uint32()}, gopacket.NewSerializeBuffer()
+		tcp := &layers.TCP{Seq: r.Uint32()}
+		b := gopacket.NewSerializeBuffer()
 		if err := tcp.SetNetworkLayerForChecksum(network); err != nil {
 			t.Fatal(err)
 		}
@@ -52,7 +54,8 @@ func TestPseudoHeaderMatchesGopacket(t *testing.T) {
 		src, _ := netip.AddrFromSlice(s)
 		dst, _ := netip.AddrFromSlice(d)
 		sum := segment.PseudoHeader(src, dst, 6, len(b.Bytes()))
-		if sum.Add(b.Bytes()); sum.Final() != 0 {
+		sum.Add(b.Bytes())
+		if sum.Final() != 0 {
 			t.Fatalf("%v to %v: a good segment sums to %#x", src, dst, sum.Final())
 		}
 	}

@@ -98,10 +98,13 @@ func (s *Segment) Parse(b []byte) error {
 		Window:  binary.BigEndian.Uint16(b[14:]),
 		Urgent:  binary.BigEndian.Uint16(b[18:]),
 	}
-	s.Reserved, s.Options, s.Payload = b[12]&0xf, b[HeaderLen:offset], b[offset:]
+	s.Reserved = b[12] & 0xf
+	s.Options = b[HeaderLen:offset]
+	s.Payload = b[offset:]
 	for rest := s.Options; len(rest) > 0; {
 		var ok bool
-		if _, rest, ok = NextOption(rest); !ok {
+		_, rest, ok = NextOption(rest)
+		if !ok {
 			return ErrOptionLength
 		}
 	}

@@ -47,7 +47,8 @@ func TestHeaderMatchesGopacket(t *testing.T) {
 			SrcPort: uint16(r.Uint32()), DstPort: uint16(r.Uint32()), Seq: segment.Seq(r.Uint32()), Ack: segment.Seq(r.Uint32()),
 			Flags: segment.Flags(flags), Window: uint16(r.Uint32()), Urgent: uint16(r.Uint32()),
 		}
-		data, payload := randomBytes(r, flags%39), randomBytes(r, r.IntN(9))
+		data := randomBytes(r, flags%39)
+		payload := randomBytes(r, r.IntN(9))
 		options := append([]byte{200, byte(2 + len(data))}, data...)
 		want := encode(t, h, []layers.TCPOption{{OptionType: 200, OptionData: data}}, payload)
 		if got := append(h.Append(nil, options), payload...); !bytes.Equal(got, want) {
@@ -62,7 +63,8 @@ func TestHeaderMatchesGopacket(t *testing.T) {
 
 func TestAppendPadsWithZeros(t *testing.T) {
 	for n := range segment.MaxOptionsLen + 1 {
-		dirty, options := bytes.Repeat([]byte{0xff}, 64), bytes.Repeat([]byte{segment.KindNOP}, n)
+		dirty := bytes.Repeat([]byte{0xff}, 64)
+		options := bytes.Repeat([]byte{segment.KindNOP}, n)
 		b := new(segment.Header).Append(dirty[:1], options)[1:]
 		want := slices.Concat(options, make([]byte, (4-n%4)%4))
 		if !bytes.Equal(b[20:], want) || int(b[12]) != len(b)/4<<4 {
@@ -128,7 +130,8 @@ func TestOptionsNeedNoAlignment(t *testing.T) {
 		rest := s.Options
 		for _, w := range want {
 			option, after, ok := segment.NextOption(rest)
-			if rest = after; !ok || !bytes.Equal(option, w) {
+			rest = after
+			if !ok || !bytes.Equal(option, w) {
 				t.Fatalf("after %d NOPs: got %v, %v, want %v", nops, option, ok, w)
 			}
 		}
@@ -155,7 +158,8 @@ func FuzzParse(f *testing.F) {
 		}
 		want := bytes.Clone(b)
 		want[12] &= 0xf0
-		want[segment.ChecksumAt], want[segment.ChecksumAt+1] = 0, 0
+		want[segment.ChecksumAt] = 0
+		want[segment.ChecksumAt+1] = 0
 		if got := append(s.Append(nil, s.Options), s.Payload...); !bytes.Equal(got, want) {
 			t.Fatalf("wrote back % x, want % x", got, want)
 		}

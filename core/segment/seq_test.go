@@ -11,7 +11,8 @@ func TestSeqAgreesWithIntegersAcrossTheWrap(t *testing.T) {
 	for _, base := range []segment.Seq{0, 1<<31 - 1, 1 << 31, 1<<32 - 1} {
 		for _, i := range offsets {
 			for _, j := range offsets {
-				s, u := base.Add(i), base.Add(j)
+				s := base.Add(i)
+				u := base.Add(j)
 				if s.Sub(u) != i-j || s.Before(u) != (i < j) || s.After(u) != (i > j) ||
 					s.Max(u) != base.Add(max(i, j)) || s.Min(u) != base.Add(min(i, j)) {
 					t.Errorf("%d%+d and %d%+d compare wrongly", base, i, base, j)

@@ -41,10 +41,12 @@ func Wrap(inner drivers.Driver, s Settings) (drivers.Driver, error) {
 	l := &link{Driver: inner, log: cmp.Or(s.Logger, slog.Default()).With("file", s.Path), wake: make(chan struct{}, 1)}
 	var err error
 	place := pcapng.Interface{Name: s.Name, Ethernet: inner.Info().Framing == drivers.FramingEthernet}
-	if l.encoder, err = pcapng.NewWriter(&l.pending, place); err != nil {
+	l.encoder, err = pcapng.NewWriter(&l.pending, place)
+	if err != nil {
 		return nil, err
 	}
-	if l.file, err = create(s.Path); err != nil {
+	l.file, err = create(s.Path)
+	if err != nil {
 		return nil, err
 	}
 	done := make(chan struct{})
@@ -130,7 +132,8 @@ func (l *link) keepSaving(done <-chan struct{}) {
 		l.mu.Lock()
 		_ = l.encoder.Flush()
 		blocks, l.pending = l.pending, blocks
-		last, slow := l.closed, missed == 0 && l.missed > 0
+		last := l.closed
+		slow := missed == 0 && l.missed > 0
 		missed = l.missed
 		l.mu.Unlock()
 
@@ -140,7 +143,8 @@ func (l *link) keepSaving(done <-chan struct{}) {
 		if err := l.file.add(blocks.Bytes()); err != nil {
 			l.log.Error("the capture has stopped; the link carries on", "error", err)
 			l.mu.Lock()
-			l.failed, l.pending = true, bytes.Buffer{}
+			l.failed = true
+			l.pending = bytes.Buffer{}
 			l.mu.Unlock()
 			return
 		}

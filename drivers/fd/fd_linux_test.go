@@ -60,7 +60,8 @@ func needTUN(t *testing.T) {
 }
 
 func TestContractOnTUN(t *testing.T) {
-	if needTUN(t); !testenv.InNamespace(t) {
+	needTUN(t)
+	if !testenv.InNamespace(t) {
 		return
 	}
 	for _, offload := range []bool{false, true} {
@@ -101,11 +102,13 @@ func TestUnfitDescriptors(t *testing.T) {
 }
 
 func TestUnfitDevices(t *testing.T) {
-	if needTUN(t); !testenv.InNamespace(t) {
+	needTUN(t)
+	if !testenv.InNamespace(t) {
 		return
 	}
 	for flags, want := range map[uint16]string{0: "TUNSETIFF", unix.IFF_TUN: "IFF_NO_PI", unix.IFF_TAP | unix.IFF_NO_PI: "TAP device"} {
-		number, request := must(unix.Open("/dev/net/tun", unix.O_RDWR, 0)), new(unix.Ifreq)
+		number := must(unix.Open("/dev/net/tun", unix.O_RDWR, 0))
+		request := new(unix.Ifreq)
 		request.SetUint16(flags)
 		_ = unix.IoctlIfreq(number, unix.TUNSETIFF, request) // without flags it is meant to fail
 		refused(t, &number, want)

@@ -35,7 +35,8 @@ func locate(b []byte, framing drivers.Framing) (h headers) {
 		if len(b) < ethernetLen+vlanLen {
 			return h
 		}
-		if h.ip = ethernetLen; be.Uint16(b[h.ip-2:]) == typeVLAN {
+		h.ip = ethernetLen
+		if be.Uint16(b[h.ip-2:]) == typeVLAN {
 			h.ip += vlanLen
 		}
 		if kind := be.Uint16(b[h.ip-2:]); kind != typeIPv4 && kind != typeIPv6 {
@@ -46,9 +47,13 @@ func locate(b []byte, framing drivers.Framing) (h headers) {
 	var protocol byte
 	switch ip := b[h.ip:]; {
 	case len(ip) >= ipv4Len && ip[0]>>4 == 4 && ip[0]&15 >= ipv4Len/4 && len(ip) >= int(ip[0]&15)*4:
-		h.version, next, protocol = 4, h.ip+int(ip[0]&15)*4, ip[9]
+		h.version = 4
+		next = h.ip + int(ip[0]&15)*4
+		protocol = ip[9]
 	case len(ip) >= ipv6Len && ip[0]>>4 == 6:
-		h.version, next, protocol = 6, h.ip+ipv6Len, ip[6]
+		h.version = 6
+		next = h.ip + ipv6Len
+		protocol = ip[6]
 	}
 	if protocol == protocolTCP && holdsTCP(b, next) {
 		h.tcp = next
@@ -76,7 +81,8 @@ func (h headers) markable(b []byte) bool { return h.version != 0 && b[h.ip+1]&h.
 
 func (h headers) mark(b []byte) {
 	ip := b[h.ip:]
-	if ip[1] |= h.ecnBits(); h.version == 4 {
+	ip[1] |= h.ecnBits()
+	if h.version == 4 {
 		be.PutUint16(ip[ipv4Checksum:], 0)
 		var sum segment.Checksum
 		sum.Add(ip[:int(ip[0]&15)*4])
@@ -109,7 +115,10 @@ func (h headers) cuttable(p *drivers.Packet) (drivers.Packet, bool) {
 	}
 	pseudo.Add(be.AppendUint16([]byte{0, protocolTCP}, uint16(len(b)-h.tcp)))
 	be.PutUint16(b[h.tcp+tcpChecksum:], ^pseudo.Final())
-	train.Data, train.Tail = b, nil
-	train.Checksum, train.ChecksumStart, train.ChecksumOffset = drivers.ChecksumPartial, h.tcp, tcpChecksum
+	train.Data = b
+	train.Tail = nil
+	train.Checksum = drivers.ChecksumPartial
+	train.ChecksumStart = h.tcp
+	train.ChecksumOffset = tcpChecksum
 	return train, true
 }

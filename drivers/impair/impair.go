@@ -72,7 +72,8 @@ func (l *link) WaitWritable() error { return l.out.failure() }
 func (l *link) Write(batch []drivers.Packet) (int, error) {
 	var refusal error
 	for i := range batch {
-		if refusal = l.check(&batch[i]); refusal != nil {
+		refusal = l.check(&batch[i])
+		if refusal != nil {
 			batch = batch[:i]
 			break
 		}
@@ -96,7 +97,8 @@ func (l *link) check(p *drivers.Packet) error {
 }
 
 func (l *link) Read(batch []drivers.Packet) (n int, err error) {
-	if l.reading, err = l.in.take(l.reading[:0], len(batch)); err != nil {
+	l.reading, err = l.in.take(l.reading[:0], len(batch))
+	if err != nil {
 		return 0, err
 	}
 	for i, p := range l.reading {
@@ -132,14 +134,16 @@ func (l *link) send() {
 	var batch []drivers.Packet
 	for {
 		var err error
-		if due, err = l.out.take(due[:0], batchSize); err != nil {
+		due, err = l.out.take(due[:0], batchSize)
+		if err != nil {
 			due = l.out.rest()
 		}
 		batch = batch[:0]
 		for _, p := range due {
 			batch = append(batch, *p)
 		}
-		if l.write(batch); err != nil {
+		l.write(batch)
+		if err != nil {
 			return
 		}
 		for _, p := range due {

@@ -107,7 +107,8 @@ func clone(p *drivers.Packet) *drivers.Packet {
 	c, _ := spare.Get().(*drivers.Packet)
 	data := p.AppendTo(c.Data[:0])
 	*c = *p
-	c.Data, c.Tail = data, nil
+	c.Data = data
+	c.Tail = nil
 	return c
 }
 
@@ -117,7 +118,8 @@ func (l *lane) take(due []*drivers.Packet, limit int) ([]*drivers.Packet, error)
 	defer l.mu.Unlock()
 	for l.err == nil {
 		now := time.Since(l.start)
-		if due = l.arrived(due, limit, now); len(due) > 0 || limit == 0 {
+		due = l.arrived(due, limit, now)
+		if len(due) > 0 || limit == 0 {
 			return due, nil
 		}
 		l.alarm = never
@@ -146,7 +148,8 @@ func (l *lane) rest() []*drivers.Packet {
 func (l *lane) arrived(due []*drivers.Packet, limit int, now time.Duration) []*drivers.Packet {
 	for len(due) < limit {
 		if l.twin != nil {
-			due, l.twin = append(due, l.twin), nil
+			due = append(due, l.twin)
+			l.twin = nil
 			continue
 		}
 		e, ok := l.path.Pop(now)
@@ -162,7 +165,8 @@ func (l *lane) arrived(due []*drivers.Packet, limit int, now time.Duration) []*d
 		if e.Marked {
 			locate(p.Data, l.framing).mark(p.Data)
 		}
-		if due = append(due, p); e.Duplicated {
+		due = append(due, p)
+		if e.Duplicated {
 			l.twin = clone(p)
 		}
 	}

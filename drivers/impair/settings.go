@@ -65,7 +65,8 @@ func (s Settings) path(mtu int) (netem.Config, error) {
 	rate := float64(s.Rate)
 	if s.Trace != "" {
 		var err error
-		if c.Trace, err = netem.LoadTrace(s.Trace); err != nil {
+		c.Trace, err = netem.LoadTrace(s.Trace)
+		if err != nil {
 			return c, fmt.Errorf("trace: %w", err)
 		}
 		rate = c.Trace.Rate()
@@ -74,7 +75,8 @@ func (s Settings) path(mtu int) (netem.Config, error) {
 		bdp := rate / 8 * 2 * s.Delay.Seconds()
 		return int(min(math.Ceil(float64(a.Bytes)+a.Packets*float64(mtu)+a.BDPs*bdp), math.MaxInt32))
 	}
-	c.Queue, c.MarkAbove = bytes(s.Queue), bytes(s.ECNThreshold)
+	c.Queue = bytes(s.Queue)
+	c.MarkAbove = bytes(s.ECNThreshold)
 	if c.Queue <= 0 {
 		c.Queue = max(bytes(Amount{BDPs: 1}), bytes(Amount{Packets: 100}))
 	}

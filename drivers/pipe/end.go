@@ -75,7 +75,8 @@ func (e *end) take(n int) error {
 
 func (e *end) Write(batch []drivers.Packet) (int, error) {
 	e.cable.mu.Lock()
-	closed, room := e.closed(), e.room()
+	closed := e.closed()
+	room := e.room()
 	e.cable.mu.Unlock()
 	if closed {
 		return 0, net.ErrClosed
@@ -84,7 +85,8 @@ func (e *end) Write(batch []drivers.Packet) (int, error) {
 	var err error
 	e.writing = e.writing[:0]
 	for i := range batch {
-		if err = e.check(&batch[i]); err == nil && i == room {
+		err = e.check(&batch[i])
+		if err == nil && i == room {
 			err = drivers.ErrFull
 		}
 		if err != nil {

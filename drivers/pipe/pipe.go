@@ -105,7 +105,8 @@ func (c *cable) unplug(e *end) {
 	if e.closed() {
 		return
 	}
-	c.ends[e.side], e.inbox = nil, queue{}
+	c.ends[e.side] = nil
+	e.inbox = queue{}
 	e.readable.Broadcast()
 	e.writable.Broadcast()
 	if peer := e.peer(); peer != nil {

@@ -74,11 +74,13 @@ func TestFullQueueHoldsTheWriterBack(t *testing.T) {
 			}
 			done := make(chan error, 1)
 			go func() { done <- a.WaitWritable() }()
-			if synctest.Wait(); len(done) > 0 {
+			synctest.Wait()
+			if len(done) > 0 {
 				t.Fatal("WaitWritable returned while the queue was full")
 			}
 			c.step(t, a, b)
-			if synctest.Wait(); len(done) == 0 {
+			synctest.Wait()
+			if len(done) == 0 {
 				t.Fatalf("%s: WaitWritable still waits", name)
 			}
 			if err := <-done; !errors.Is(err, c.want) {

@@ -18,7 +18,8 @@ func (q *queue) push(p *drivers.Packet) {
 		grown := make([]*drivers.Packet, max(2*q.len, 16))
 		n := copy(grown, q.ring[q.head:])
 		copy(grown[n:], q.ring[:q.head])
-		q.ring, q.head = grown, 0
+		q.ring = grown
+		q.head = 0
 	}
 	q.ring[(q.head+q.len)&(len(q.ring)-1)] = p
 	q.len++
@@ -47,7 +48,8 @@ func clone(p *drivers.Packet) *drivers.Packet {
 	}
 	data := p.AppendTo(c.Data[:0])
 	*c = *p
-	c.Data, c.Tail = data, nil
+	c.Data = data
+	c.Tail = nil
 	return c
 }
 

@@ -34,7 +34,8 @@ func must(t *testing.T, err error) {
 // open opens tun0, with the kernel at 10.77.0.1 and fd77::1.
 func open(t *testing.T, s tun.Settings) drivers.Driver {
 	t.Helper()
-	s.Device, s.HostAddresses = "tun0", prefixes("10.77.0.1/24 fd77::1/64")
+	s.Device = "tun0"
+	s.HostAddresses = prefixes("10.77.0.1/24 fd77::1/64")
 	d, err := tun.Open(s)
 	must(t, err)
 	drivertest.Own(t, d)

@@ -33,15 +33,21 @@ type peer struct {
 }
 
 func (p *peer) send(tcp layers.TCP, payload []byte) {
-	tcp.SrcPort, tcp.DstPort = layers.TCPPort(p.near.Port()), layers.TCPPort(p.kernel.Port())
-	tcp.Seq, tcp.Ack, tcp.ACK, tcp.Window = p.seq, p.ack, !tcp.SYN, 65535
+	tcp.SrcPort = layers.TCPPort(p.near.Port())
+	tcp.DstPort = layers.TCPPort(p.kernel.Port())
+	tcp.Seq = p.seq
+	tcp.Ack = p.ack
+	tcp.ACK = !tcp.SYN
+	tcp.Window = 65535
 	b := drivertest.Build(p, p.near.Addr(), p.kernel.Addr(), &tcp, payload)
 	p.seq += uint32(len(payload))
 	headers := len(b) - len(payload)
 	out := drivers.Packet{Data: b[:headers], Tail: [][]byte{b[headers:]}}
 	if len(payload) > mss {
-		out.SegmentSize, out.Checksum = mss, drivers.ChecksumPartial
-		out.ChecksumStart, out.ChecksumOffset = headers-20, 16
+		out.SegmentSize = mss
+		out.Checksum = drivers.ChecksumPartial
+		out.ChecksumStart = headers - 20
+		out.ChecksumOffset = 16
 		binary.BigEndian.PutUint16(b[headers-4:], p.pseudoHeader(20+len(payload)))
 	}
 	drivertest.Write(p, p.d, out)
@@ -60,7 +66,8 @@ func (p *peer) receive() (*layers.TCP, drivers.Packet) {
 	for batch := drivertest.Batch(p.d, 1); ; {
 		_, err := p.d.Read(batch)
 		must(p.T, err)
-		in, decoded := batch[0], drivertest.Decode(batch[0].Data)
+		in := batch[0]
+		decoded := drivertest.Decode(batch[0].Data)
 		tcp, ok := decoded.TransportLayer().(*layers.TCP)
 		if !ok || uint16(tcp.SrcPort) != p.kernel.Port() {
 			continue
@@ -88,7 +95,8 @@ func connect(t *testing.T, d drivers.Driver, kernel netip.Addr) (*peer, net.Conn
 	option := layers.TCPOption{OptionType: layers.TCPOptionKindMSS, OptionData: binary.BigEndian.AppendUint16(nil, mss)}
 	p.send(layers.TCP{SYN: true, Options: []layers.TCPOption{option}}, nil)
 	answer, _ := p.receive()
-	p.seq, p.ack = 1, answer.Seq+1
+	p.seq = 1
+	p.ack = answer.Seq + 1
 	p.send(layers.TCP{}, nil)
 
 	deadline := time.Now().Add(30 * time.Second)
@@ -223,7 +231,8 @@ func TestPollNeverOvertakesRead(t *testing.T) {
 	if !inNamespace(t) {
 		return
 	}
-	d, conn := open(t, tun.Settings{}).(drivers.Poller), toNear(t)
+	d := open(t, tun.Settings{}).(drivers.Poller)
+	conn := toNear(t)
 	var lock sync.Mutex // plays the stack's
 	var got []byte
 	note := func(batch []drivers.Packet) {
@@ -257,7 +266,8 @@ func TestPollNeverOvertakesRead(t *testing.T) {
 	}
 	_, err := conn.Write([]byte{0}) // this one is left to Read
 	must(t, err)
-	if reader.Wait(); !bytes.Equal(got, append(want, 0)) {
+	reader.Wait()
+	if !bytes.Equal(got, append(want, 0)) {
 		t.Errorf("the packets came as %v", got)
 	}
 }
@@ -267,8 +277,10 @@ func TestPacketsCostNoAllocation(t *testing.T) {
 		return
 	}
 	d := open(t, tun.Settings{})
-	conn, payload := toNear(t), []byte("x")
-	in, out := drivertest.Batch(d, 8), []drivers.Packet{drivertest.Datagram(t, payload)}
+	conn := toNear(t)
+	payload := []byte("x")
+	in := drivertest.Batch(d, 8)
+	out := []drivers.Packet{drivertest.Datagram(t, payload)}
 	allocations := testing.AllocsPerRun(100, func() {
 		_, err1 := d.Write(out)
 		_, err2 := conn.Write(payload)

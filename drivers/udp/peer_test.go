@@ -7,8 +7,10 @@ import (
 )
 
 func TestOnlyASilentPeerLosesItsPlace(t *testing.T) {
-	a, b := netip.MustParseAddrPort("192.0.2.1:1"), netip.MustParseAddrPort("192.0.2.1:2")
-	patient, forever := peer{timeout: 10 * time.Second}, peer{timeout: -1}
+	a := netip.MustParseAddrPort("192.0.2.1:1")
+	b := netip.MustParseAddrPort("192.0.2.1:2")
+	patient := peer{timeout: 10 * time.Second}
+	forever := peer{timeout: -1}
 	for _, step := range []struct {
 		second int64
 		from   netip.AddrPort

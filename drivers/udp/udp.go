@@ -85,7 +85,8 @@ func Open(s Settings) (drivers.Driver, error) {
 		l.peer.address.Store(new(remote.AddrPort()))
 	}
 	// The socket stays unconnected, so the ICMP errors of an absent peer pass it by.
-	if l.conn, err = net.ListenUDP("udp", local); err != nil {
+	l.conn, err = net.ListenUDP("udp", local)
+	if err != nil {
 		return nil, err
 	}
 	const burst = 4 << 20

@@ -65,7 +65,8 @@ func TestContract(t *testing.T) {
 }
 
 func TestTakesOnlyThePeersWholeDatagrams(t *testing.T) {
-	peer, stranger := socket(t, "127.0.0.1:0"), socket(t, "127.0.0.1:0")
+	peer := socket(t, "127.0.0.1:0")
+	stranger := socket(t, "127.0.0.1:0")
 	d, at := open(t, udp.Settings{Peer: peer.LocalAddr().String()})
 	send(t, stranger, at, "stranger")
 	send(t, peer, at, "")
@@ -75,7 +76,8 @@ func TestTakesOnlyThePeersWholeDatagrams(t *testing.T) {
 }
 
 func TestFirstSenderStaysThePeerThroughARestart(t *testing.T) {
-	peer, stranger := socket(t, "127.0.0.1:0"), socket(t, "127.0.0.1:0")
+	peer := socket(t, "127.0.0.1:0")
+	stranger := socket(t, "127.0.0.1:0")
 	d, at := open(t, udp.Settings{})
 	send(t, peer, at, "first")
 	expect(t, d, "first")
@@ -91,14 +93,16 @@ func TestFirstSenderStaysThePeerThroughARestart(t *testing.T) {
 	d.Close()
 	for b, n := make([]byte, 100), 0; string(b[:n]) != "last words"; {
 		var err error
-		if n, _, err = peer.ReadFrom(b); err != nil {
+		n, _, err = peer.ReadFrom(b)
+		if err != nil {
 			t.Fatal(err)
 		}
 	}
 }
 
 func TestAClientComesBackFromAnotherPortAfterPeerTimeout(t *testing.T) {
-	before, after := socket(t, "127.0.0.1:0"), socket(t, "127.0.0.1:0")
+	before := socket(t, "127.0.0.1:0")
+	after := socket(t, "127.0.0.1:0")
 	d, at := open(t, udp.Settings{PeerTimeout: time.Millisecond})
 	send(t, before, at, "first")
 	expect(t, d, "first")

@@ -21,7 +21,8 @@ func run(t *testing.T, program string, args ...string) {
 
 func TestAnExecutableAndACustomStackhostAgree(t *testing.T) {
 	dir := t.TempDir()
-	custom, plain := filepath.Join(dir, "bin", "stackhost"), filepath.Join(dir, "stackhost")
+	custom := filepath.Join(dir, "bin", "stackhost")
+	plain := filepath.Join(dir, "stackhost")
 	run(t, "go", "build", "-buildvcs=false", "-o", filepath.Dir(custom)+"/", ".", "./stackhost")
 	run(t, "go", "build", "-buildvcs=false", "-o", dir+"/", "github.com/stackhost/stackhost/cmd/stackhost")
 
@@ -45,7 +46,8 @@ func TestAnExecutableAndACustomStackhostAgree(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		executable += ".exe"
 	}
-	apart, within := figures(plain, "apart", "[{path: "+executable+"}]"), figures(custom, "within", "[]")
+	apart := figures(plain, "apart", "[{path: "+executable+"}]")
+	within := figures(custom, "within", "[]")
 	if apart != within || !strings.Contains(apart, "copa") {
 		t.Errorf("as an executable:\n%s\ncompiled in:\n%s", apart, within)
 	}

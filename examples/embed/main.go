@@ -13,7 +13,8 @@ import (
 )
 
 func main() {
-	kernel, ours := netip.MustParsePrefix("10.77.0.1/24"), netip.MustParsePrefix("10.77.0.2/24")
+	kernel := netip.MustParsePrefix("10.77.0.1/24")
+	ours := netip.MustParsePrefix("10.77.0.2/24")
 	device := must(tun.Open(tun.Settings{HostAddresses: []netip.Prefix{kernel}}))
 	s := must(stack.New(stack.Config{Links: []stack.Link{{Driver: device, Addresses: []netip.Prefix{ours}}}}))
 	listener := must(s.Listen("tcp", ":80"))

@@ -26,7 +26,8 @@ func TestProgramServesCurl(t *testing.T) {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	server := exec.CommandContext(t.Context(), program)
-	server.Stderr, server.SysProcAttr = t.Output(), &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	server.Stderr = t.Output()
+	server.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	stdout := must(server.StdoutPipe())
 	if err := server.Start(); err != nil {
 		t.Fatal(err)

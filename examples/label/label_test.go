@@ -26,7 +26,8 @@ func connect(client, server core.Option) ([]string, error) {
 		tcp.Options = append(slices.Clone(tcp.Options), o)
 		return &tcp
 	}
-	if _, err = (stack.ListenConfig{TCP: with(server)}).Listen(s, "tcp", ":7"); err != nil {
+	_, err = (stack.ListenConfig{TCP: with(server)}).Listen(s, "tcp", ":7")
+	if err != nil {
 		return nil, err
 	}
 	conn, err := stack.Dialer{TCP: with(client)}.DialContext(context.Background(), s, "tcp", "127.0.0.1:7")

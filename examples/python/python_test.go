@@ -46,7 +46,8 @@ func start(t *testing.T, script string, lockstep bool) (plugins.Catalogue, func(
 	file := must(os.Create(filepath.Join(t.TempDir(), "log")))
 	log := func() string { return string(must(os.ReadFile(file.Name()))) }
 	t.Cleanup(func() {
-		if _ = file.Close(); t.Failed() {
+		_ = file.Close()
+		if t.Failed() {
 			t.Log(log())
 		}
 	})
@@ -56,7 +57,8 @@ func start(t *testing.T, script string, lockstep bool) (plugins.Catalogue, func(
 	}
 	t.Cleanup(func() {
 		h := p.Health()
-		if _ = p.Close(); h.Up && h.Restarts == 0 && script == kinds && !strings.Contains(log(), "shut down in order") {
+		_ = p.Close()
+		if h.Up && h.Restarts == 0 && script == kinds && !strings.Contains(log(), "shut down in order") {
 			t.Error("serve did not return")
 		}
 	})
@@ -72,7 +74,8 @@ func sendUntil(t *testing.T, choose func(*stack.TCP), done func(core.Status) boo
 	choose(&tcp)
 	l := must(stack.ListenConfig{}.Listen(s, "tcp", "127.0.0.1:7"))
 	client := must(stack.Dialer{TCP: &tcp}.DialContext(t.Context(), s, "tcp", "127.0.0.1:7"))
-	server, end := must(l.Accept()), time.Now().Add(patience)
+	server := must(l.Accept())
+	end := time.Now().Add(patience)
 	_ = server.SetDeadline(end)
 	for sent, got := make([]byte, 50_000), make([]byte, 50_000); !done(client.Status()); time.Sleep(time.Millisecond) {
 		_, _ = rand.Read(sent)
@@ -116,7 +119,8 @@ func TestAStepFromALaterReleaseIsSkipped(t *testing.T) {
 func TestISNThatIsNoNumberFallsBack(t *testing.T) {
 	c, _ := start(t, kinds, false)
 	info := core.ConnInfo{Secret: [16]byte{1}}
-	got, want := must(plugins.ISN.New(c, "absurd", nil)).Generate(info), must(plugins.ISN.New(c, "rfc6528", nil)).Generate(info)
+	got := must(plugins.ISN.New(c, "absurd", nil)).Generate(info)
+	want := must(plugins.ISN.New(c, "rfc6528", nil)).Generate(info)
 	if got != want {
 		t.Errorf("the ISN is %d, want %d", got, want)
 	}

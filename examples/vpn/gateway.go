@@ -61,7 +61,8 @@ func connect(request *stack.Request, exit string) {
 	go func() { ended <- pass(near, far) }()
 	for range 2 {
 		if <-ended != nil { // reset both, so that neither takes a part for the whole
-			_, _ = near.Abort(), far.SetLinger(0)
+			_ = near.Abort()
+			_ = far.SetLinger(0)
 			return
 		}
 	}

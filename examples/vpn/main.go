@@ -24,7 +24,8 @@ func main() {
 	}()
 	exits := map[netip.AddrPort]string{netip.MustParseAddrPort("192.0.2.1:80"): site.Addr().String()}
 
-	up, down := newTunnel(), newTunnel()
+	up := newTunnel()
+	down := newTunnel()
 	gateway := must(newEnd(down, "10.9.0.1/24", true))
 	defer gateway.Close()
 	go serve(must(gateway.Intercept(nil)), exits)

@@ -110,7 +110,8 @@ func (c *Conn) Endpoints() core.Endpoints {
 // call into the engine returns.
 func (e *Engine) touch(c *Conn) {
 	if !c.touched {
-		c.touched, e.touched = true, append(e.touched, c)
+		c.touched = true
+		e.touched = append(e.touched, c)
 	}
 	switch state := c.tcp.State(); {
 	case state == core.Closed:
@@ -145,7 +146,8 @@ func (c *Conn) setHalfOpen(is bool) {
 // makeRoom ends the oldest connection of a list that is at its limit.
 func (e *Engine) makeRoom(list *connList, limit int) *connList {
 	if oldest := list.first; list.count >= limit {
-		if e.counts.evicted++; list == &e.timeWaits {
+		e.counts.evicted++
+		if list == &e.timeWaits {
 			oldest.tcp.Tick(oldest.tcp.Deadline()) // unlike Abort, this keeps unread data
 		} else {
 			oldest.tcp.Abort()
@@ -177,7 +179,8 @@ type connList struct {
 
 func (l *connList) push(c *Conn) {
 	c.unlist()
-	c.list, c.prev = l, l.last
+	c.list = l
+	c.prev = l.last
 	if l.last != nil {
 		l.last.next = c
 	} else {
@@ -203,5 +206,7 @@ func (c *Conn) unlist() {
 		l.last = c.prev
 	}
 	l.count--
-	c.list, c.prev, c.next = nil, nil, nil
+	c.list = nil
+	c.prev = nil
+	c.next = nil
 }

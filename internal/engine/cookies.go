@@ -44,7 +44,8 @@ func (l *Listener) sendCookie(now core.Time, policy *core.Policy, path *ip.Path)
 // cookie. It reports whether it did. A duplicate of the SYN may since have begun a
 // second handshake, rival, which gives way unless the ACK is its own.
 func (l *Listener) redeem(now core.Time, rival *Conn) bool {
-	e, jar := l.engine, &l.cookies
+	e := l.engine
+	jar := &l.cookies
 	offered := cookie{e.in.Seq, e.in.Ack}
 	if now >= jar.until || jar.spent[0][offered] || jar.spent[1][offered] {
 		return false

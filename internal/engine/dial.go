@@ -47,10 +47,11 @@ func (e *Engine) Dial(now core.Time, o DialOptions) (*Conn, error) {
 	}
 	port := o.Local.Port()
 	if port == 0 {
-		if port = e.pickPort(func(port uint16) bool {
+		port = e.pickPort(func(port uint16) bool {
 			itself := port == o.Remote.Port() && path.Local == path.Remote
 			return !itself && len(e.listeners[port]) == 0 && free(port)
-		}); port == 0 {
+		})
+		if port == 0 {
 			return nil, syscall.EADDRNOTAVAIL
 		}
 	} else if !free(port) {

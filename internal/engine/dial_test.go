@@ -32,11 +32,15 @@ func TestDialChoosesOrTakesALocalAddress(t *testing.T) {
 func TestEphemeralPortsAreScatteredAndAllUsable(t *testing.T) {
 	w := newWorld(t, setup{})
 	o := engine.DialOptions{Remote: netip.AddrPortFrom(w.b.addr, 80)}
-	seen, steps, last := map[uint16]bool{}, map[uint16]bool{}, uint16(0)
+	seen := map[uint16]bool{}
+	steps := map[uint16]bool{}
+	last := uint16(0)
 	for range 1 << 15 {
 		p := must(w.a.Dial(w.now, o)).Endpoints().Local.Port()
-		if seen[p] = true; len(seen) <= 100 {
-			steps[p-last], last = true, p
+		seen[p] = true
+		if len(seen) <= 100 {
+			steps[p-last] = true
+			last = p
 		}
 	}
 	check(t, "different ports", len(seen), 1<<15)
@@ -94,7 +98,8 @@ func TestQuietTime(t *testing.T) {
 	deliver := w.a.carry
 	sent := w.a.intercept()
 	l := w.b.listen(engine.ListenOptions{Local: port(80)})
-	client, refused := w.a.dial(engine.DialOptions{}), w.b.dial(engine.DialOptions{})
+	client := w.a.dial(engine.DialOptions{})
+	refused := w.b.dial(engine.DialOptions{})
 	w.run(20*time.Second - 1)
 	check(t, "packets in the quiet time", len(sent()), 0)
 	w.a.carry = deliver

@@ -143,7 +143,8 @@ func (e *Engine) TCP() core.Config { return e.policy.Config() }
 func (e *Engine) SetTCP(config core.Config) error {
 	policy, err := newPolicy(&config)
 	if err == nil {
-		e.policy, e.ttl = policy, policy.Config().TTL
+		e.policy = policy
+		e.ttl = policy.Config().TTL
 	}
 	return err
 }
@@ -164,7 +165,8 @@ func (e *Engine) Tick(now core.Time) {
 			c.tcp.Postpone(now) // its last packets may still be in the backlog
 		}
 		timeouts := c.tcp.Timeouts()
-		if c.tcp.Tick(now); c.tcp.Timeouts() > timeouts && c.path.HasNeighbour() {
+		c.tcp.Tick(now)
+		if c.tcp.Timeouts() > timeouts && c.path.HasNeighbour() {
 			// RFC 9293 §3.8.3, MUST-20. Asking a neighbour again is cheap, so the
 			// advice does not wait for R1.
 			e.ip.Doubt(now, &c.path)

@@ -37,7 +37,9 @@ func TestDialToAnAbsentNeighbourFailsAndHoldsUpNoOther(t *testing.T) {
 func TestConnectionOutlivesItsNeighboursAbsence(t *testing.T) {
 	onEthernet(t, func(t *testing.T, w *world) {
 		client, server := w.connect()
-		there, back, lose := w.a.carry, w.b.carry, func(drivers.Packet) {}
+		there := w.a.carry
+		back := w.b.carry
+		lose := func(drivers.Packet) {}
 		w.a.carry, w.b.carry = lose, lose
 		w.send(client, []byte("x"))
 		w.run(15 * time.Second) // less than an entry lasts without TCP's advice

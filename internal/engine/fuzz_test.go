@@ -43,7 +43,8 @@ func FuzzSegments(f *testing.F) {
 		s := script(input[:min(len(input), 2000)])
 		seed := uint64(s.next())
 		config := randomConfig(dice{rand.New(rand.NewPCG(seed, 0))})
-		config.TCP.OrphanTimeout, config.TCP.ConnectTimeout = time.Minute, time.Minute
+		config.TCP.OrphanTimeout = time.Minute
+		config.TCP.ConnectTimeout = time.Minute
 		p := &fuzzPeer{w: newWorld(t, setup{b: config, seed: seed}), script: &s, irs: 0xffffff00}
 		p.open()
 		for len(s) > 0 {
@@ -79,21 +80,26 @@ func (p *fuzzPeer) open() {
 		if tcp == nil || len(packet.Data) > 1500 {
 			p.w.t.Fatalf("the stack sent a bad packet of %d bytes", len(packet.Data))
 		}
-		if p.last = packet; tcp.ACK && !tcp.RST {
+		p.last = packet
+		if tcp.ACK && !tcp.RST {
 			p.acked = tcp.Ack
 		}
 		if tcp.SYN || tcp.FIN {
-			p.start, p.end = tcp.Seq+1, tcp.Seq+uint32(len(tcp.Payload))+1
+			p.start = tcp.Seq + 1
+			p.end = tcp.Seq + uint32(len(tcp.Payload)) + 1
 		} else if len(tcp.Payload) > 0 {
-			p.start, p.end = tcp.Seq, tcp.Seq+uint32(len(tcp.Payload))
+			p.start = tcp.Seq
+			p.end = tcp.Seq + uint32(len(tcp.Payload))
 		}
 	}
-	p.listener, p.read = b.listen(engine.ListenOptions{Local: port(80)}), p.irs+1
+	p.listener = b.listen(engine.ListenOptions{Local: port(80)})
+	p.read = p.irs + 1
 	how := p.next()
 	syn := layers.TCP{SrcPort: 1, DstPort: 80, SYN: true, Seq: p.irs, Window: 30_000, ECE: true, CWR: how&2 == 0}
 	if how&1 != 0 {
 		p.conn = b.dial(engine.DialOptions{Local: port(80), Remote: port(1)})
-		syn.ACK, syn.Ack = how&2 != 0, p.end
+		syn.ACK = how&2 != 0
+		syn.Ack = p.end
 	}
 	syn.Options = []layers.TCPOption{
 		{OptionType: 2, OptionData: [][]byte{{3, 232}, {3, 232}, {0, 12}, {255, 255}}[how>>2&3]},
@@ -107,7 +113,8 @@ func (p *fuzzPeer) open() {
 func (p *fuzzPeer) step() {
 	w := p.w
 	if p.conn == nil {
-		if p.conn = p.listener.Accept(); p.conn != nil {
+		p.conn = p.listener.Accept()
+		if p.conn != nil {
 			p.listener.Close(w.now)
 		}
 	}
@@ -148,7 +155,8 @@ func (p *fuzzPeer) call(op int, tcp *core.Conn) {
 		tcp.Flush()
 	default:
 		config := tcp.Config()
-		config.Nagle, config.ReceiveBuffer = n&1 != 0, n<<(n&7)
+		config.Nagle = n&1 != 0
+		config.ReceiveBuffer = n << (n & 7)
 		_ = tcp.Reconfigure(config)
 	}
 	if st := tcp.Status(); min(st.Unsent, st.Unacknowledged, st.Unread, st.Urgent, st.ReceiveWindow, st.InFlight) < 0 || st.MSS < 1 {

@@ -36,8 +36,16 @@ func impair(d dice, h *host) (calm func()) {
 		loss:    rarely(0.001, 0.02, 0.05, 0.2), reorder: rarely(0.01, 0.3), duplicate: rarely(0.01, 0.2),
 		corrupt: rarely(0.02), ecn: rarely(0.01, 0.5), outage: rarely(0.003), narrow: rarely(0.01), refuse: rarely(0.05),
 	}
-	h.carry, h.refuse = b.carry, b.refusal
-	return func() { b.loss, b.reorder, b.corrupt, b.outage, b.narrow, b.refuse = 0, 0, 0, 0, 0, 0 }
+	h.carry = b.carry
+	h.refuse = b.refusal
+	return func() {
+		b.loss = 0
+		b.reorder = 0
+		b.corrupt = 0
+		b.outage = 0
+		b.narrow = 0
+		b.refuse = 0
+	}
 }
 
 func (b *badWire) upTo(d time.Duration) time.Duration { return time.Duration(b.Int64N(int64(d) + 1)) }
@@ -70,7 +78,8 @@ func (b *badWire) carry(p drivers.Packet) {
 }
 
 func (b *badWire) carryOne(p drivers.Packet) {
-	h, now := b.from, b.from.w.now
+	h := b.from
+	now := b.from.w.now
 	if b.chance(b.outage) {
 		b.downUntil = now + b.upTo(5*time.Second)
 	}
@@ -79,7 +88,8 @@ func (b *badWire) carryOne(p drivers.Packet) {
 		if h.addr.Is4() {
 			least = 576
 		}
-		b.mtu, b.silent = pick(b.dice, h.info.MTU, least+b.IntN(h.info.MTU-least+1)), b.chance(0.5)
+		b.mtu = pick(b.dice, h.info.MTU, least+b.IntN(h.info.MTU-least+1))
+		b.silent = b.chance(0.5)
 	}
 	if p.SegmentSize == 0 && len(p.Data) > b.mtu {
 		if !b.silent {
@@ -113,7 +123,9 @@ func mark(packet []byte) {
 			packet[1] |= 0x30
 		}
 	} else if packet[1]&3 != 0 {
-		packet[1], packet[10], packet[11] = packet[1]|3, 0, 0
+		packet[1] = packet[1] | 3
+		packet[10] = 0
+		packet[11] = 0
 		var sum segment.Checksum
 		sum.Add(packet[:20])
 		binary.BigEndian.PutUint16(packet[10:], sum.Final())

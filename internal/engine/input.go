@@ -18,7 +18,8 @@ func (e *Engine) Input(now core.Time, link int, batch []drivers.Packet) {
 }
 
 func (e *Engine) receive(now core.Time, link int, p *drivers.Packet) {
-	d, in := &e.datagram, &e.in
+	d := &e.datagram
+	in := &e.in
 	switch {
 	case !e.ip.Input(now, link, p, d):
 		return
@@ -32,7 +33,11 @@ func (e *Engine) receive(now core.Time, link int, p *drivers.Packet) {
 		e.drop("malformed_segment")
 		return
 	}
-	in.Local, in.Remote, in.TOS, in.Security, in.SegmentSize = d.Local, d.Remote, d.TOS, d.Security, d.SegmentSize
+	in.Local = d.Local
+	in.Remote = d.Remote
+	in.TOS = d.TOS
+	in.Security = d.Security
+	in.SegmentSize = d.SegmentSize
 
 	c := e.conns.find(in.Local, in.Remote, in.DstPort, in.SrcPort)
 	if c == nil {
@@ -105,7 +110,8 @@ func (e *Engine) receiveUnknown(now core.Time) {
 func (e *Engine) receiveError(now core.Time, d *ip.Datagram) {
 	quote := d.Payload
 	c := e.conns.find(d.Local, d.Remote, binary.BigEndian.Uint16(quote), binary.BigEndian.Uint16(quote[2:]))
-	seq, believed := segment.Seq(binary.BigEndian.Uint32(quote[4:])), false
+	seq := segment.Seq(binary.BigEndian.Uint32(quote[4:]))
+	believed := false
 	switch {
 	case c == nil:
 	case d.Error.MTU != 0:

@@ -54,7 +54,8 @@ func TestMemoryLimitSlowsButStopsNobody(t *testing.T) {
 		client, _ := w.connect()
 		clients = append(clients, client)
 	}
-	data, most := make([]byte, 1<<20), 0
+	data := make([]byte, 1<<20)
+	most := 0
 	w.step = func() {
 		for _, c := range clients {
 			if c.TCP().Writable() {

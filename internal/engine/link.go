@@ -33,7 +33,8 @@ func (e *Engine) Written(now core.Time, link, n int, err error) {
 // caller keeps m, which starts as zero, until the answer has been yes.
 func (c *Conn) Released(m *ip.Mark) bool {
 	if c.unmarked {
-		*m, c.unmarked = c.engine.ip.Mark(), false
+		*m = c.engine.ip.Mark()
+		c.unmarked = false
 	}
 	if c.moved {
 		return c.engine.ip.Released(*m)

@@ -19,12 +19,14 @@ import (
 func TestOneAckCoversABatch(t *testing.T) {
 	w := newWorld(t, setup{})
 	client, _ := w.connect()
-	data, acks := w.a.intercept(), w.b.intercept()
+	data := w.a.intercept()
+	acks := w.b.intercept()
 	w.send(client, make([]byte, 8*1448))
 	var batch []drivers.Packet
 	var end uint32
 	for _, d := range data() {
-		batch, end = append(batch, d.Packet), d.tcp.Seq+uint32(len(d.tcp.Payload))
+		batch = append(batch, d.Packet)
+		end = d.tcp.Seq + uint32(len(d.tcp.Payload))
 	}
 	check(t, "segments", len(batch), 8)
 	w.b.receive(batch...)
@@ -34,7 +36,8 @@ func TestOneAckCoversABatch(t *testing.T) {
 func TestEachSegmentOutOfOrderInABatchGetsItsAck(t *testing.T) {
 	w := newWorld(t, setup{})
 	client, _ := w.connect()
-	data, acks := w.a.intercept(), w.b.intercept()
+	data := w.a.intercept()
+	acks := w.b.intercept()
 	w.send(client, make([]byte, 4*1448))
 	sent := data()
 	w.b.receive(sent[1].Packet, sent[2].Packet, sent[3].Packet)
@@ -121,7 +124,8 @@ func TestSourceRoutes(t *testing.T) {
 func TestSlowLinkBlocksTheSenderAndLosesNothing(t *testing.T) {
 	for _, perPacket := range []time.Duration{100 * time.Microsecond, 10 * time.Millisecond} {
 		w := newWorld(t, setup{})
-		queued, freeAt := 0, w.now
+		queued := 0
+		freeAt := w.now
 		w.a.refuse = func() error {
 			if queued == 64 {
 				return drivers.ErrFull
@@ -129,7 +133,8 @@ func TestSlowLinkBlocksTheSenderAndLosesNothing(t *testing.T) {
 			return nil
 		}
 		w.a.carry = func(p drivers.Packet) {
-			queued, freeAt = queued+1, max(freeAt, w.now)+perPacket
+			queued = queued + 1
+			freeAt = max(freeAt, w.now) + perPacket
 			w.after(freeAt-w.now, func() {
 				queued--
 				w.b.receive(p)
@@ -149,7 +154,8 @@ func TestFailingWritesAreInvisible(t *testing.T) {
 		client, server := w.connect()
 		writes := 0
 		w.a.refuse = func() error {
-			if writes++; writes > 20 && writes <= 70 {
+			writes++
+			if writes > 20 && writes <= 70 {
 				return errno
 			}
 			return nil

@@ -42,7 +42,8 @@ type Listener struct {
 // Listen opens a listener. It disturbs no connection that has the same port
 // (MUST-41, MUST-42).
 func (e *Engine) Listen(o ListenOptions) (*Listener, error) {
-	addr, port := plain(o.Local.Addr()), o.Local.Port()
+	addr := plain(o.Local.Addr())
+	port := o.Local.Port()
 	l := &Listener{engine: e, backlog: cmp.Or(o.Backlog, e.limits.Backlog)}
 	if remote := plain(o.Remote.Addr()); remote.IsUnspecified() {
 		l.remote = netip.AddrPortFrom(netip.Addr{}, o.Remote.Port())
@@ -94,7 +95,8 @@ func covers(pattern, a netip.Addr) bool {
 }
 
 func (l *Listener) collides(other *Listener) bool {
-	a, b := l.local.Addr(), other.local.Addr()
+	a := l.local.Addr()
+	b := other.local.Addr()
 	return l.remote == other.remote && (covers(a, b) || covers(b, a))
 }
 
@@ -156,8 +158,10 @@ func (l *Listener) Accept() *Conn {
 
 // Close stops listening, and resets the connections that were not accepted.
 func (l *Listener) Close(now core.Time) {
-	e, port := l.engine, l.local.Port()
-	if e.listeners[port] = slices.DeleteFunc(e.listeners[port], func(o *Listener) bool { return o == l }); len(e.listeners[port]) == 0 {
+	e := l.engine
+	port := l.local.Port()
+	e.listeners[port] = slices.DeleteFunc(e.listeners[port], func(o *Listener) bool { return o == l })
+	if len(e.listeners[port]) == 0 {
 		delete(e.listeners, port)
 	}
 	for c := l.handshakes.first; c != nil; c = l.handshakes.first {
@@ -194,7 +198,8 @@ func (l *Listener) prepare() (policy *core.Policy, path ip.Path, ok bool) {
 // answer handles the present segment, a SYN. If old holds its endpoints in
 // TIME-WAIT, it reports whether that has given way.
 func (l *Listener) answer(now core.Time, old *Conn) bool {
-	e, in := l.engine, &l.engine.in
+	e := l.engine
+	in := &l.engine.in
 	policy, path, ok := l.prepare()
 	if !ok {
 		return false

@@ -64,7 +64,8 @@ func TestListenerResetsAcksAndIgnoresTheRest(t *testing.T) {
 	w.b.listen(engine.ListenOptions{Local: port(80)})
 	sent := w.b.intercept()
 	for _, quiet := range []layers.TCP{{RST: true}, {RST: true, SYN: true}, {RST: true, ACK: true}, {FIN: true}, {}} {
-		quiet.SrcPort, quiet.DstPort = 1, 80
+		quiet.SrcPort = 1
+		quiet.DstPort = 80
 		w.b.receive(w.b.tcpTo(w.a.addr, quiet, nil))
 		check(t, "answers", len(sent()), 0)
 	}
@@ -90,7 +91,8 @@ func TestFailedHandshakesLeaveNothing(t *testing.T) {
 		c.TCP().Abort()
 		c.Close(w.now)
 	}
-	start, client := w.now, w.a.dial(engine.DialOptions{})
+	start := w.now
+	client := w.a.dial(engine.DialOptions{})
 	w.run(3 * oneWay)
 	w.transfer(client, w.accept(l), 100)
 	if w.now-start > 10*oneWay {
@@ -208,7 +210,8 @@ func heapInUse() int {
 func floodAndConnect(t testing.TB, syns int) int {
 	w := newWorld(t, setup{})
 	l := w.b.listen(engine.ListenOptions{Local: port(80)})
-	deliver, before := w.b.carry, heapInUse()
+	deliver := w.b.carry
+	before := heapInUse()
 	w.b.carry = func(drivers.Packet) {}
 	for i := range syns {
 		from := netip.AddrFrom4([4]byte{10, 1, byte(i >> 22), byte(i >> 14)})

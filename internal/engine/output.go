@@ -55,19 +55,22 @@ func (e *Engine) reclaim() {
 
 func (e *Engine) resumeWaiting(now core.Time) {
 	for i := range e.links {
-		q, link := &e.links[i], i-1
+		q := &e.links[i]
+		link := i - 1
 		if !e.ip.Backlogged(link) {
 			q.spell++
 		}
 		for q.served < len(q.waiting) && !e.blocked(now, link) {
 			c := q.waiting[q.served]
-			q.waiting[q.served], c.waiting = nil, false
+			q.waiting[q.served] = nil
+			c.waiting = false
 			q.served++
 			e.transmit(now, c)
 			e.touch(c)
 		}
 		if q.served > len(q.waiting)/2 {
-			q.waiting, q.served = slices.Delete(q.waiting, 0, q.served), 0
+			q.waiting = slices.Delete(q.waiting, 0, q.served)
+			q.served = 0
 		}
 	}
 }
@@ -97,7 +100,8 @@ func (e *Engine) service(now core.Time, c *Conn) {
 	} else {
 		e.timers.arm(c, c.tcp.Deadline())
 	}
-	if c.touched = false; c.Watcher != nil {
+	c.touched = false
+	if c.Watcher != nil {
 		c.Watcher.Wake()
 	}
 }
@@ -111,11 +115,13 @@ func (e *Engine) transmit(now core.Time, c *Conn) {
 		if !c.tcp.Output(now, &e.out) {
 			return
 		}
-		c.sentIn, c.unmarked = q.spell, true
+		c.sentIn = q.spell
+		c.unmarked = true
 		e.send(now, &c.path)
 	}
 	if !c.waiting {
-		c.waiting, q.waiting = true, append(q.waiting, c)
+		c.waiting = true
+		q.waiting = append(q.waiting, c)
 	}
 }
 

@@ -36,7 +36,8 @@ func (h *host) tcpTo(from netip.Addr, tcp layers.TCP, payload []byte, options ..
 // icmpTo builds a router's complaint about p, which h sent: that it exceeds mtu
 // or, if that is zero, that its port is unreachable.
 func (h *host) icmpTo(p drivers.Packet, mtu int) drivers.Packet {
-	router, quote := h.peer.addr.Next(), p.Data[:min(len(p.Data), 100)]
+	router := h.peer.addr.Next()
+	quote := p.Data[:min(len(p.Data), 100)]
 	if h.addr.Is4() {
 		code := uint8(layers.ICMPv4CodeFragmentationNeeded)
 		if mtu == 0 {
@@ -65,7 +66,8 @@ func decode(p drivers.Packet) decoded {
 	if p.Data[0]>>4 == 6 {
 		first = layers.LayerTypeIPv6
 	}
-	packet, d := gopacket.NewPacket(p.Data, first, gopacket.Default), decoded{Packet: p}
+	packet := gopacket.NewPacket(p.Data, first, gopacket.Default)
+	d := decoded{Packet: p}
 	d.ip, _ = packet.Layer(layers.LayerTypeIPv4).(*layers.IPv4)
 	d.tcp, _ = packet.Layer(layers.LayerTypeTCP).(*layers.TCP)
 	return d

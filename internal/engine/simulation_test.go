@@ -77,7 +77,8 @@ func (erratic) NewController(info core.ConnInfo) core.Controller {
 }
 func (erratic) OnEvent(*core.Control, *core.Event) {}
 func (e erratic) OnAck(c *core.Control, _ *core.Ack) {
-	c.Window, c.PacingRate = pick(e.dice, -1, 3000, 20_000, 100_000), pick(e.dice, 0, -5, 1e5, 1e7)
+	c.Window = pick(e.dice, -1, 3000, 20_000, 100_000)
+	c.PacingRate = pick(e.dice, 0, -5, 1e5, 1e7)
 	c.EchoEachMark = e.chance(0.9)
 }
 
@@ -136,7 +137,8 @@ func simulate(t *testing.T, seed uint64) {
 			halfClose: d.chance(0.6), pause: pick(d, 0, 0, 0.002), piece: pick(d, 300, 5000, 1<<20),
 		})
 	}
-	l, ends := w.b.listen(engine.ListenOptions{Local: port(80), Backlog: pick(d, 0, 1)}), 0
+	l := w.b.listen(engine.ListenOptions{Local: port(80), Backlog: pick(d, 0, 1)})
+	ends := 0
 	if d.chance(0.1) { // a simultaneous open
 		a, err := w.a.Dial(w.now, engine.DialOptions{Local: port(1), Remote: netip.AddrPortFrom(w.b.addr, 2)})
 		start(must(a, err), 0)
@@ -262,7 +264,9 @@ func (a *app) read() {
 		if !bytes.HasPrefix(a.in, p[:n]) {
 			a.w.t.Fatalf("wrong bytes, %d before the end", len(a.in))
 		}
-		if a.in, a.eof = a.in[n:], errors.Is(err, io.EOF); err != nil && (!a.eof || len(a.in) > 0) {
+		a.in = a.in[n:]
+		a.eof = errors.Is(err, io.EOF)
+		if err != nil && (!a.eof || len(a.in) > 0) {
 			a.w.t.Fatalf("with %d bytes to come: %v", len(a.in), err)
 		}
 	}

@@ -30,7 +30,8 @@ type Stats struct {
 
 // Stats returns the figures as they stand.
 func (e *Engine) Stats() Stats {
-	tcp, network := e.env.Totals(), e.ip.Stats()
+	tcp := e.env.Totals()
+	network := e.ip.Stats()
 	maps.Copy(tcp.Drops, e.counts.drops)
 	for reason, n := range network.Drops {
 		if n > 0 {

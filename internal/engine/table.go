@@ -44,7 +44,9 @@ func (t *table) find(local, remote netip.Addr, localPort, remotePort uint16) *Co
 // add enters c, which is found before any other with its endpoints.
 func (t *table) add(c *Conn) {
 	hash := t.hash(c.path.Local, c.path.Remote, c.localPort, c.remotePort)
-	c.collider, t.byHash[hash], t.recent = t.byHash[hash], c, c
+	c.collider = t.byHash[hash]
+	t.recent = c
+	t.byHash[hash] = c
 	t.count++
 }
 
@@ -55,12 +57,14 @@ func (t *table) remove(c *Conn) {
 	for *at != c {
 		at = &(*at).collider
 	}
-	if *at, c.collider = c.collider, nil; first == nil {
+	*at, c.collider = c.collider, nil
+	if first == nil {
 		delete(t.byHash, hash)
 	} else {
 		t.byHash[hash] = first
 	}
-	if t.count--; t.recent == c {
+	t.count--
+	if t.recent == c {
 		t.recent = nil
 	}
 }

@@ -43,13 +43,16 @@ func (q *timerQueue) pop(now core.Time) *Conn {
 }
 
 func (q *timerQueue) remove(c *Conn) {
-	i, n := int(c.timerIndex)-1, len(*q)-1
+	i := int(c.timerIndex) - 1
+	n := len(*q) - 1
 	if i < 0 {
 		return
 	}
 	last := (*q)[n]
-	(*q)[n], c.timerIndex = timerEntry{}, 0
-	if *q = (*q)[:n]; i < n {
+	(*q)[n] = timerEntry{}
+	c.timerIndex = 0
+	*q = (*q)[:n]
+	if i < n {
 		q.place(i, last)
 	}
 }
@@ -71,4 +74,7 @@ func (q timerQueue) place(i int, entry timerEntry) {
 	q.set(i, entry)
 }
 
-func (q timerQueue) set(i int, entry timerEntry) { q[i], entry.conn.timerIndex = entry, int32(i+1) }
+func (q timerQueue) set(i int, entry timerEntry) {
+	entry.conn.timerIndex = int32(i + 1)
+	q[i] = entry
+}

@@ -69,14 +69,17 @@ func newWorld(t testing.TB, s setup) *world {
 		if len(config.Links) > 0 {
 			link.Addresses = append(link.Addresses, config.Links[0].Addresses...)
 		}
-		config.Links, config.Random = []ip.Link{link}, rand.NewPCG(s.seed, uint64(addr.As16()[15]))
+		config.Links = []ip.Link{link}
+		config.Random = rand.NewPCG(s.seed, uint64(addr.As16()[15]))
 		var err error
-		if h.Engine, err = engine.New(w.now, config); err != nil {
+		h.Engine, err = engine.New(w.now, config)
+		if err != nil {
 			t.Fatal(err)
 		}
 		return h
 	}
-	w.a, w.b = build(s.a, network.Addr().Next()), build(s.b, network.Addr().Next().Next())
+	w.a = build(s.a, network.Addr().Next())
+	w.b = build(s.b, network.Addr().Next().Next())
 	w.a.peer, w.b.peer = w.b, w.a
 	return w
 }
@@ -95,7 +98,8 @@ func (h *wire) Write(batch []drivers.Packet) (int, error) {
 				return i, err
 			}
 		}
-		p.Data, p.Tail = p.AppendTo(nil), nil
+		p.Data = p.AppendTo(nil)
+		p.Tail = nil
 		(*host)(h).trace("sends", p)
 		h.carry(p)
 	}
@@ -133,7 +137,8 @@ func (w *world) after(d time.Duration, do func()) {
 func (w *world) until(limit time.Duration, done func() bool) bool {
 	end := w.now + limit
 	for sameInstant := 0; ; sameInstant++ {
-		if w.step(); done() {
+		w.step()
+		if done() {
 			return true
 		}
 		next := event{at: end + 1}
@@ -143,14 +148,16 @@ func (w *world) until(limit time.Duration, done func() bool) bool {
 			}
 		}
 		if last := len(w.events) - 1; last >= 0 && w.events[last].at <= min(next.at, end) {
-			next, w.events = w.events[last], w.events[:last]
+			next = w.events[last]
+			w.events = w.events[:last]
 		}
 		if next.do == nil {
 			w.now = end
 			return false
 		}
 		if next.at > w.now {
-			w.now, sameInstant = next.at, 0
+			w.now = next.at
+			sameInstant = 0
 		} else if sameInstant > 1e6 {
 			w.t.Fatal("busy loop: time does not advance")
 		}
@@ -221,7 +228,8 @@ func (w *world) read(c *engine.Conn) []byte {
 // transfer moves size random bytes and checks them.
 func (w *world) transfer(from, to *engine.Conn, size int) {
 	w.t.Helper()
-	data, sent := randomBytes(1, size), 0
+	data := randomBytes(1, size)
+	sent := 0
 	var got []byte
 	if !w.until(time.Hour, func() bool {
 		if sent < size {

@@ -26,7 +26,8 @@ func (d *Document) section(n *Node, fields []schema.Field, path string, inPlugin
 	d.known(n, fields, path)
 	values := map[string]any{}
 	for _, f := range fields {
-		key, given := join(path, f.Key), n.get(f.Key)
+		key := join(path, f.Key)
+		given := n.get(f.Key)
 		if given != nil && given.kind == null && f.List {
 			given = nil
 		}
@@ -112,12 +113,15 @@ func (d *Document) value(n *Node, s slot) any {
 	}
 	switch {
 	case s.List:
-		items, entry := []any{}, s
-		entry.List, entry.byDefault = false, nil
+		items := []any{}
+		entry := s
+		entry.List = false
+		entry.byDefault = nil
 		for i, item := range n.entries() {
 			entry.key = join(s.key, strconv.Itoa(i))
 			d.places[entry.key] = item.at
-			if items = append(items, d.value(item, entry)); d.failed[""] {
+			items = append(items, d.value(item, entry))
+			if d.failed[""] {
 				break
 			}
 		}
@@ -125,7 +129,8 @@ func (d *Document) value(n *Node, s slot) any {
 	case s.Type == schema.Plugin:
 		return d.plugin(n, s)
 	case s.Type == schema.Section:
-		if n = d.open(n, s.Field, s.key); n != nil {
+		n = d.open(n, s.Field, s.key)
+		if n != nil {
 			return d.section(n, s.Fields, s.key, s.inPlugin)
 		}
 	case s.Type == schema.Any && n.kind != broken:

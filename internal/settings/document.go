@@ -107,7 +107,8 @@ func (d *Document) Failed(key string) bool {
 		return true
 	}
 	for key != "" {
-		if key = parent(key); d.failed[key] {
+		key = parent(key)
+		if d.failed[key] {
 			return true
 		}
 	}

@@ -48,7 +48,8 @@ func (d *Document) Announce(list []Executable, start func(Executable) ([]plugins
 		complain(maxExecutables, "", "is one more than the limit of %d executables", maxExecutables)
 		return a
 	}
-	offers, errs := make([][]plugins.Entry, len(list)), make([]error, len(list))
+	offers := make([][]plugins.Entry, len(list))
+	errs := make([]error, len(list))
 	var starting sync.WaitGroup
 	for i, e := range list {
 		e.Dir, _ = filepath.Abs(filepath.Dir(d.path)) // without a working folder, Path has failed
@@ -78,10 +79,13 @@ func (d *Document) Announce(list []Executable, start func(Executable) ([]plugins
 			if free == nil {
 				complain(i, ".path", "%s offers the %s plugin %q, but that name is already taken by %s; give it another",
 					filepath.Base(list[i].Path), e.Kind, e.Name, cmp.Or(owners[name], "a built-in plugin"))
-			} else if a.catalogue, err = a.catalogue.With(e); err != nil {
-				complain(i, ".path", "%s", oneLine(err))
 			} else {
-				owners[name] = fmt.Sprint("plugins.", i)
+				a.catalogue, err = a.catalogue.With(e)
+				if err != nil {
+					complain(i, ".path", "%s", oneLine(err))
+				} else {
+					owners[name] = fmt.Sprint("plugins.", i)
+				}
 			}
 		}
 	}

@@ -20,7 +20,8 @@ func (d *Document) parseHCL(text string) *Node {
 		return nil
 	}
 	file, diagnostics := hclsyntax.ParseConfig(src, d.path, hcl.InitialPos)
-	c, usable := hclConverter{d, src}, true
+	c := hclConverter{d, src}
+	usable := true
 	for _, problem := range diagnostics {
 		if d.full() {
 			return nil
@@ -78,14 +79,18 @@ func (d *Document) screenHCL(src []byte) bool {
 		return false
 	}
 	lines := strings.Split(string(src), "\n")
-	key, lastLine, pieces := "", 0, 0
+	key := ""
+	lastLine := 0
+	pieces := 0
 	for i, t := range tokens[:len(tokens)-1] { // the last is the end of the file
-		next, problem := tokens[i+1], ""
+		next := tokens[i+1]
+		problem := ""
 		switch t.Type {
 		case hclsyntax.TokenOQuote, hclsyntax.TokenOHeredoc:
 			pieces = 0
 		case hclsyntax.TokenQuotedLit, hclsyntax.TokenStringLit:
-			if pieces++; pieces == 1000 { // the parser joins them in quadratic time
+			pieces++
+			if pieces == 1000 { // the parser joins them in quadratic time
 				problem = "the string has too many lines, or too many of $ and %"
 			}
 		case hclsyntax.TokenIdent:
@@ -165,17 +170,20 @@ func (c hclConverter) value(expr hclsyntax.Expression) *Node {
 			return refuse("a word needs double quotes round it in HCL")
 		}
 	case *hclsyntax.TupleConsExpr:
-		n.kind, n.text = list, ""
+		n.kind = list
+		n.text = ""
 		for _, item := range e.Exprs {
 			n.items = append(n.items, c.value(item))
 		}
 	case *hclsyntax.ObjectConsExpr:
-		n.kind, n.text = mapping, ""
+		n.kind = mapping
+		n.text = ""
 		for _, item := range e.Items {
 			key := hcl.ExprAsKeyword(item.KeyExpr)
 			if wrapper, ok := item.KeyExpr.(*hclsyntax.ObjectConsKeyExpr); ok && key == "" {
 				quoted := c.value(wrapper.Wrapped)
-				if key = quoted.text; quoted.kind != scalar {
+				key = quoted.text
+				if quoted.kind != scalar {
 					return refuse("a key must be a word")
 				}
 			}

@@ -78,7 +78,8 @@ func Decode[T any](path string, text []byte, o Options, target *T) *Document {
 	}
 	d := newDocument(path, fields, *cmp.Or(o.Plugins, new(plugins.Registered())))
 	announced := cmp.Or(o.Announced, &Announced{catalogue: d.catalogue})
-	d.catalogue, d.incomplete = announced.catalogue, announced.incomplete
+	d.catalogue = announced.catalogue
+	d.incomplete = announced.incomplete
 	v, ok := d.read(text)
 	if !ok {
 		d.failed[""] = true
@@ -178,7 +179,8 @@ func (d *Document) tree(v *viper.Viper) *Node {
 
 // validate calls the Validate methods in v, the innermost first.
 func (d *Document) validate(v reflect.Value, f schema.Field, key string) {
-	switch v = reflect.Indirect(v); {
+	v = reflect.Indirect(v)
+	switch {
 	case f.Type != schema.Section || !v.IsValid():
 	case f.List:
 		f.List = false

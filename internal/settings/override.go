@@ -33,7 +33,8 @@ func (o override) next(names []string) (name string, below override, ok bool) {
 			spelt = strings.NewReplacer("-", "_", ".", "_").Replace(candidate)
 		}
 		if strings.EqualFold(o.rest[:n], spelt) && (n == len(o.rest) || strings.HasPrefix(o.rest[n:], o.separator)) {
-			name, ok = candidate, true
+			name = candidate
+			ok = true
 		}
 	}
 	if !ok {
@@ -75,7 +76,8 @@ func (d *Document) applySet(v *viper.Viper, set []string) {
 	for i, entry := range set {
 		at := position{source: "--set", column: i}
 		path, text, ok := strings.Cut(entry, "=")
-		if path = strings.TrimSpace(path); !ok || path == "" {
+		path = strings.TrimSpace(path)
+		if !ok || path == "" {
 			d.report(at, shownKey(path), "write it as key=value, like tcp.congestion=newreno")
 			continue
 		}
@@ -108,7 +110,8 @@ func (d *Document) set(n *Node, f schema.Field, key string, o override) *Node {
 	}
 	section := &Node{kind: mapping, at: o.value.at}
 	if n != nil {
-		if section = d.open(n, f, key); section == nil {
+		section = d.open(n, f, key)
+		if section == nil {
 			return n
 		}
 	}
@@ -162,7 +165,8 @@ func (d *Document) setEntry(n *Node, f schema.Field, key string, o override) *No
 	if !ok {
 		var err error
 		name, below.rest, _ = strings.Cut(o.rest, o.separator)
-		if i, err = strconv.Atoi(name); err != nil || i < 0 || i > len(items) {
+		i, err = strconv.Atoi(name)
+		if err != nil || i < 0 || i > len(items) {
 			valid := append(slices.DeleteFunc(labels, func(s string) bool { return s == "" }), "0 to "+strconv.Itoa(len(items)))
 			d.report(o.value.at, key, "has no entry %s%s", schema.Quote(name), schema.Suggest(name, valid))
 			return n
@@ -171,7 +175,8 @@ func (d *Document) setEntry(n *Node, f schema.Field, key string, o override) *No
 	if i == len(items) {
 		items = append(items, nil)
 	}
-	if items[i] = d.set(items[i], f, join(key, strconv.Itoa(i)), below); items[i] == nil {
+	items[i] = d.set(items[i], f, join(key, strconv.Itoa(i)), below)
+	if items[i] == nil {
 		return n
 	}
 	return &Node{kind: list, at: o.value.at, items: items}

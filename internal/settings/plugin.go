@@ -32,7 +32,8 @@ func (d *Document) lookup(f schema.Field, name string) (plugins.Entry, error) {
 
 // plugin returns a Plugin, or nil after a mistake in its name.
 func (d *Document) plugin(n *Node, s slot) any {
-	if n = d.open(n, s.Field, s.key); n == nil {
+	n = d.open(n, s.Field, s.key)
+	if n == nil {
 		return nil
 	}
 	name := n.get(nameField.Key)
@@ -84,7 +85,8 @@ func (d *Document) plugin(n *Node, s slot) any {
 // link gives its driver the MTU.
 func (d *Document) handDown(own *Node, entry plugins.Entry, s slot) *Node {
 	name := schema.Tag(s.Field, "pass")
-	outer, outerKey := s.section.get(name), join(parent(s.key), name)
+	outer := s.section.get(name)
+	outerKey := join(parent(s.key), name)
 	if name == "" || outer == nil || d.Failed(outerKey) {
 		return own
 	}

@@ -73,7 +73,8 @@ func (d *Document) misshapen(n *Node, key, wanted string) {
 // unknown keys as they are: a plugin's are known only once its name is.
 func (d *Document) fold(pairs []pair, fields []schema.Field, path string) []pair {
 	var folded []pair
-	index, gathering := map[string]int{}, map[string]bool{}
+	index := map[string]int{}
+	gathering := map[string]bool{}
 	for _, p := range pairs {
 		f, ok := find(fields, p.key)
 		for i := 0; !ok && p.value.block && i < len(fields); i++ {
@@ -99,7 +100,9 @@ func (d *Document) fold(pairs []pair, fields []schema.Field, path string) []pair
 			if repeatable {
 				p.value = &Node{kind: list, at: p.at, items: []*Node{p.value}}
 			}
-			index[f.Key], gathering[f.Key], p.key = len(folded), repeatable, f.Key
+			index[f.Key] = len(folded)
+			gathering[f.Key] = repeatable
+			p.key = f.Key
 			folded = append(folded, p)
 		}
 	}
@@ -153,7 +156,8 @@ func (d *Document) overlay(base, over *Node, f schema.Field, key string) *Node {
 		if inner, ok := find(f.Fields, p.key); ok {
 			p.value = d.overlay(under.get(p.key), p.value, inner, join(key, p.key))
 		}
-		merged.pairs, replaced[strings.ToLower(p.key)] = append(merged.pairs, p), true
+		merged.pairs = append(merged.pairs, p)
+		replaced[strings.ToLower(p.key)] = true
 	}
 	for _, p := range under.pairs {
 		if !replaced[strings.ToLower(p.key)] {

@@ -79,7 +79,8 @@ func faultyLine(text string, from int, problem string) int {
 		return from
 	}
 	lines := strings.SplitAfter(text, "\n")
-	low, high := min(from, len(lines)), len(lines)
+	low := min(from, len(lines))
+	high := len(lines)
 	for low < high {
 		middle := (low + high) / 2
 		err := yaml.Unmarshal([]byte(strings.Join(lines[:middle], "")), new(yaml.Node))
@@ -101,7 +102,8 @@ type yamlConverter struct {
 
 func (c *yamlConverter) refuse(at position, problem string) *Node {
 	if c.problem == "" {
-		c.problem, c.problemAt = problem, at
+		c.problem = problem
+		c.problemAt = at
 	}
 	return &Node{kind: broken, at: at}
 }
@@ -121,7 +123,8 @@ func (c *yamlConverter) convert(y *yaml.Node, depth int, aliased bool) *Node {
 		return c.refuse(n.at, "the tag "+y.Tag+" has no meaning here; put quotes round a value that starts with !")
 	case y.Kind == yaml.ScalarNode:
 		if y.Tag != "!!null" {
-			n.kind, n.text = scalar, y.Value
+			n.kind = scalar
+			n.text = y.Value
 		}
 	case depth >= maxDepth: // which also ends an alias that holds itself
 		return c.refuse(n.at, tooDeep)
@@ -131,7 +134,8 @@ func (c *yamlConverter) convert(y *yaml.Node, depth int, aliased bool) *Node {
 			n.items = append(n.items, c.convert(item, depth+1, aliased))
 		}
 	default:
-		n.kind, n.pairs = mapping, c.pairs(y.Content, depth+1, aliased)
+		n.kind = mapping
+		n.pairs = c.pairs(y.Content, depth+1, aliased)
 	}
 	return n
 }
@@ -140,7 +144,8 @@ func (c *yamlConverter) pairs(content []*yaml.Node, depth int, aliased bool) []p
 	var pairs, merged []pair
 	present := map[string]bool{}
 	for i := 0; i+1 < len(content); i += 2 {
-		key, value := c.convert(content[i], depth, aliased), c.convert(content[i+1], depth, aliased)
+		key := c.convert(content[i], depth, aliased)
+		value := c.convert(content[i+1], depth, aliased)
 		switch {
 		case key.kind != scalar:
 			c.refuse(key.at, "a key must be a word, but this is "+key.kind.String())
@@ -161,7 +166,8 @@ func (c *yamlConverter) pairs(content []*yaml.Node, depth int, aliased bool) []p
 	}
 	for _, p := range merged {
 		if key := strings.ToLower(p.key); !present[key] {
-			pairs, present[key] = append(pairs, p), true
+			pairs = append(pairs, p)
+			present[key] = true
 		}
 	}
 	return pairs

@@ -47,7 +47,8 @@ func act(part string, args []string) {
 		}()
 	case "parent": // of a child that holds the pipes and leaves the process group
 		child := exec.Command("setsid", "sleep", "60")
-		child.Stdout, child.Stderr = os.Stdout, os.Stderr
+		child.Stdout = os.Stdout
+		child.Stderr = os.Stderr
 		if err := child.Start(); err != nil {
 			panic(err)
 		}

@@ -37,7 +37,8 @@ func announce(kinds []string) {
 	if err != nil {
 		panic(err)
 	}
-	server, healthy := grpc.NewServer(), health.NewServer()
+	server := grpc.NewServer()
+	healthy := health.NewServer()
 	healthy.SetServingStatus("plugin", grpc_health_v1.HealthCheckResponse_SERVING)
 	grpc_health_v1.RegisterHealthServer(server, healthy)
 	pluginv1.RegisterPluginServer(server, announcer{kinds: kinds})

@@ -59,7 +59,8 @@ func openLink(in *instance) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	k.info, k.current = info, a
+	k.info = info
+	k.current = a
 
 	lives := make(chan *life, 1) // the newest
 	in.process.onLife(func(l *life) {
@@ -84,17 +85,20 @@ func (k *link) attach(l *life) (a *attachment, info drivers.Info, err error) {
 	}
 	var stream pluginv1.Driver_AttachClient
 	err = l.callSlowly("Attach", func(context.Context) (err error) {
-		if stream, err = pluginv1.NewDriverClient(l.conn).Attach(a.ctx, request); err != nil {
+		stream, err = pluginv1.NewDriverClient(l.conn).Attach(a.ctx, request)
+		if err != nil {
 			return err
 		}
 		answer, err := stream.Recv()
 		if err != nil {
 			return err
 		}
-		if info, err = linkInfo(answer); err != nil {
+		info, err = linkInfo(answer)
+		if err != nil {
 			return err
 		}
-		if _, _, err = l.launcher.PluginToHost("unix", request.GetSocket()); err != nil {
+		_, _, err = l.launcher.PluginToHost("unix", request.GetSocket())
+		if err != nil {
 			return err
 		}
 		network := packetsock.Network(request.GetStreamSocket())
@@ -170,7 +174,11 @@ func (k *link) run(a *attachment, lives <-chan *life) {
 	for {
 		if a != nil {
 			k.send(a)
-			k.update(func() { k.current, k.pending, k.full = nil, k.pending[:0], false })
+			k.update(func() {
+				k.current = nil
+				k.pending = k.pending[:0]
+				k.full = false
+			})
 		}
 		select {
 		case <-k.done:
@@ -187,7 +195,8 @@ func (k *link) run(a *attachment, lives <-chan *life) {
 			if err == nil && info != k.info {
 				err = fmt.Errorf("its link has changed from %+v to %+v", k.info, info)
 			}
-			if a = nil; err != nil {
+			a = nil
+			if err != nil {
 				k.broke(&attachment{life: l}, err)
 			} else {
 				a = next
@@ -233,7 +242,8 @@ func (k *link) Read(batch []drivers.Packet) (int, error) {
 		for k.final == nil && (k.current == nil || k.current.ctx.Err() != nil) {
 			k.changed.Wait()
 		}
-		a, final := k.current, k.final
+		a := k.current
+		final := k.final
 		k.mu.Unlock()
 		if final != nil {
 			return 0, final
@@ -287,7 +297,8 @@ func (k *link) Close() error {
 		if !errors.Is(k.final, net.ErrClosed) {
 			close(k.done)
 		}
-		a, k.final = k.current, net.ErrClosed
+		a = k.current
+		k.final = net.ErrClosed
 	})
 	if a != nil {
 		late := time.AfterFunc(flushLimit, a.cancel)

@@ -58,7 +58,9 @@ func writeAll(d drivers.Driver, batch []drivers.Packet) error {
 		if !errors.Is(err, drivers.ErrFull) {
 			return err
 		}
-		if batch, err = batch[n:], d.WaitWritable(); err != nil {
+		batch = batch[n:]
+		err = d.WaitWritable()
+		if err != nil {
 			return err
 		}
 	}
@@ -188,7 +190,8 @@ func TestAnAbsurdLinkIsRefused(t *testing.T) {
 func BenchmarkDriverRoundTrip(b *testing.B) {
 	p, _ := startActor(b, "well")
 	d := openRemoteMirror(b, p, map[string]any{"offload": true})
-	out, in := []drivers.Packet{tcpTrain(1)}, drivertest.Batch(d, 1)
+	out := []drivers.Packet{tcpTrain(1)}
+	in := drivertest.Batch(d, 1)
 	b.SetBytes(int64(out[0].Len()))
 	for b.Loop() {
 		drivertest.Write(b, d, out...)

@@ -63,14 +63,16 @@ func (p *Process) describe(l *life) error {
 			return fmt.Errorf("what it offers is not valid: %w", err)
 		}
 	}
-	if p.entries = offered.Entries(); len(p.entries) == 0 {
+	p.entries = offered.Entries()
+	if len(p.entries) == 0 {
 		return errors.New("it offers no plugin of a known kind: congestion, rto, isn, option or driver")
 	}
 	return nil
 }
 
 func (p *Process) entry(announced *pluginv1.Entry) (plugins.Entry, error) {
-	kind, name := announced.GetKind(), announced.GetName()
+	kind := announced.GetKind()
+	name := announced.GetName()
 	e := plugins.Entry{
 		Kind:  kind,
 		Info:  plugins.Info{Name: name, Description: terminal.Printable(announced.GetDescription()), Warning: terminal.Printable(announced.GetWarning())},

@@ -48,7 +48,8 @@ const maxMessage = 64 << 20
 
 // connect starts the executable and gives the life its connection.
 func (r *launcher) connect() (err error) {
-	if r.account, err = lookupAccount(r.options.User); err != nil {
+	r.account, err = lookupAccount(r.options.User)
+	if err != nil {
 		return err
 	}
 	r.client = goplugin.NewClient(&goplugin.ClientConfig{
@@ -61,7 +62,8 @@ func (r *launcher) connect() (err error) {
 		SkipHostEnv:      true,
 		UnixSocketConfig: &goplugin.UnixSocketConfig{TempDir: socketBase(r.account)},
 		RunnerFunc: func(_ hclog.Logger, cmd *exec.Cmd, folder string) (runner.Runner, error) {
-			r.env, r.folder = append(environment(folder), cmd.Env...), folder
+			r.env = append(environment(folder), cmd.Env...)
+			r.folder = folder
 			return r, nil
 		},
 		Logger:     hclog.NewNullLogger(),
@@ -95,7 +97,8 @@ func socketBase(account *child.Account) string {
 
 // Start returns once the executable has printed a sound handshake.
 func (r *launcher) Start(context.Context) (err error) {
-	o, l := r.options, r.life
+	o := r.options
+	l := r.life
 	if err := vet(o, r.log); err != nil {
 		return err
 	}
@@ -122,7 +125,8 @@ func (r *launcher) Start(context.Context) (err error) {
 		l.fail(r.exit())
 	}()
 
-	handshake, waiting := make(chan []string, 1), true
+	handshake := make(chan []string, 1)
+	waiting := true
 	r.read(r.child.Stderr, r.output.line)
 	r.read(r.child.Stdout, func(line []byte) {
 		if waiting {
@@ -170,7 +174,10 @@ func checkVersions(fields []string) error {
 }
 
 func (r *launcher) accept(fields []string) error {
-	network, address, protocol, certificate := fields[3], fields[4], fields[5], fields[6]
+	network := fields[3]
+	address := fields[4]
+	protocol := fields[5]
+	certificate := fields[6]
 	switch err := checkVersions(fields); {
 	case err != nil:
 		return err

@@ -74,7 +74,8 @@ func (o *optionProxy) NewHandler(info core.ConnInfo) core.OptionHandler {
 func (o *optionProxy) enqueue(h *optionHandler) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.queue = append(o.queue, h); !o.sending {
+	o.queue = append(o.queue, h)
+	if !o.sending {
 		o.sending = true
 		go o.send()
 	}
@@ -86,7 +87,9 @@ func (o *optionProxy) dequeue() []*optionHandler {
 	defer o.mu.Unlock()
 	n := min(len(o.queue), maxOptionSteps)
 	batch := o.queue[:n:n]
-	if o.queue, o.sending = o.queue[n:], n > 0; len(o.queue) == 0 {
+	o.queue = o.queue[n:]
+	o.sending = n > 0
+	if len(o.queue) == 0 {
 		o.queue = nil
 	}
 	return batch
@@ -102,10 +105,14 @@ func (o *optionProxy) send() {
 		for _, h := range batch {
 			// The handlers of a life that is over learn of it from its context.
 			if step, l := h.take(); l.ctx.Err() == nil && (current == nil || l == current) {
-				current, askers, steps = l, append(askers, h), append(steps, step)
+				current = l
+				askers = append(askers, h)
+				steps = append(steps, step)
 			} else if l.ctx.Err() == nil {
 				// A new life has begun meanwhile, so the steps so far are of no use.
-				current, askers, steps = l, []*optionHandler{h}, []*pluginv1.OptionStep{step}
+				current = l
+				askers = []*optionHandler{h}
+				steps = []*pluginv1.OptionStep{step}
 			}
 		}
 		if current != nil {
@@ -177,7 +184,8 @@ func (o *optionProxy) judgeBytes(written []byte) error {
 			continue
 		}
 		var option []byte
-		if option, rest, _ = segment.NextOption(rest); option == nil {
+		option, rest, _ = segment.NextOption(rest)
+		if option == nil {
 			return fmt.Errorf("it wrote malformed options: % x", written)
 		}
 		experiment := o.claim.Experiment != 0 && (option[0] == 253 || option[0] == 254) &&

@@ -74,7 +74,8 @@ func (h *optionHandler) Ask(in *core.OptionInput, out *core.OptionOutput, ready 
 	}
 	h.ready = ready
 	if h.life == nil {
-		if h.life = h.option.process.current(); h.life == nil {
+		h.life = h.option.process.current()
+		if h.life == nil {
 			h.lose()
 			return
 		}
@@ -88,7 +89,8 @@ func (h *optionHandler) Ask(in *core.OptionInput, out *core.OptionOutput, ready 
 	}
 	if out != nil {
 		step.Write = pluginwire.EncodeOptionOutput(out, segment.MaxOptionsLen)
-		h.last.Seq, h.last.Unacked = out.Seq+1, out.Seq+1
+		h.last.Unacked = out.Seq + 1
+		h.last.Seq = out.Seq + 1
 	}
 	// Each call has a deadline too, but this one may be queued behind others.
 	late := time.AfterFunc(handshakeDeadline, h.giveUp)
@@ -109,7 +111,8 @@ func (h *optionHandler) Negotiate(_ *core.OptionInput, terms *core.Terms) core.S
 		terms.MSS = t.MSS
 	}
 	if t.Scaling {
-		terms.Scaling, terms.PeerScale = true, t.PeerScale
+		terms.Scaling = true
+		terms.PeerScale = t.PeerScale
 	}
 	if t.UserTimeout != 0 {
 		terms.UserTimeout = t.UserTimeout
@@ -138,7 +141,8 @@ func (h *optionHandler) Write(b []byte, out *core.OptionOutput) []byte {
 	}
 	h.last, h.last.SACK, h.room = *out, nil, room
 	if len(h.unsent) <= room {
-		b, h.unsent = append(b, h.unsent...), nil
+		b = append(b, h.unsent...)
+		h.unsent = nil
 	}
 	h.askForBytes()
 	return b
@@ -156,7 +160,8 @@ func (h *optionHandler) Read(in *core.OptionInput, result *core.OptionResult) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.userTimeout != 0 {
-		result.UserTimeout, h.userTimeout = h.userTimeout, 0
+		result.UserTimeout = h.userTimeout
+		h.userTimeout = 0
 	}
 	if h.gone || !in.Acceptable {
 		return
@@ -166,7 +171,8 @@ func (h *optionHandler) Read(in *core.OptionInput, result *core.OptionResult) {
 		if len(step.Read) == maxUnheard {
 			step.Read = step.Read[1:]
 		}
-		step.Read, h.news = append(step.Read, pluginwire.EncodeOptionInput(in)), true
+		step.Read = append(step.Read, pluginwire.EncodeOptionInput(in))
+		h.news = true
 	}
 	if h.news {
 		h.last.Now = in.Now
@@ -237,9 +243,11 @@ func (h *optionHandler) hear(step *pluginv1.OptionStep, a *pluginv1.OptionAnswer
 		h.leave()
 		h.proceed(nil)
 	case step.Open != nil || step.Negotiate != nil:
-		h.scope, h.terms = core.Scope(a.Scope), pluginwire.DecodeTerms(a.Terms)
+		h.scope = core.Scope(a.Scope)
+		h.terms = pluginwire.DecodeTerms(a.Terms)
 		if step.Write != nil {
-			h.syn, h.earlyData = a.Written, int(a.EarlyDataMss)
+			h.syn = a.Written
+			h.earlyData = int(a.EarlyDataMss)
 		}
 		h.proceed(nil)
 	default:
@@ -255,7 +263,8 @@ func (h *optionHandler) hear(step *pluginv1.OptionStep, a *pluginv1.OptionAnswer
 }
 
 func (h *optionHandler) queueBytes(written []byte) {
-	h.writing, h.unsent = false, written
+	h.writing = false
+	h.unsent = written
 	switch {
 	case len(written) == 0:
 		// Options that came meanwhile are still news, and hear asks again after them.

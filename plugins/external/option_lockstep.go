@@ -24,8 +24,10 @@ func (h *lockstepHandler) run(step *pluginv1.OptionStep) *pluginv1.OptionAnswer 
 	if h.absent {
 		return nil
 	}
-	if step.Id = h.id; !h.opened {
-		step.Open, h.opened = pluginwire.EncodeConnInfo(h.info), true
+	step.Id = h.id
+	if !h.opened {
+		step.Open = pluginwire.EncodeConnInfo(h.info)
+		h.opened = true
 	}
 	var answers []*pluginv1.OptionAnswer
 	if l := h.option.process.current(); l != nil {

@@ -33,7 +33,8 @@ type lines struct {
 
 func (w *lines) Write(b []byte) (int, error) {
 	for piece := range bytes.Lines(b) {
-		if w.held = append(w.held, piece...); len(w.held) >= maxLine || piece[len(piece)-1] == '\n' {
+		w.held = append(w.held, piece...)
+		if len(w.held) >= maxLine || piece[len(piece)-1] == '\n' {
 			w.flush()
 		}
 	}
@@ -63,10 +64,12 @@ func (o *output) line(line []byte) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	now := time.Now()
-	o.spent, o.at = max(0, o.spent-now.Sub(o.at).Seconds()*logRate), now
+	o.spent = max(0, o.spent-now.Sub(o.at).Seconds()*logRate)
+	o.at = now
 	if o.spent >= logBurst {
 		o.dropped++
-		if o.flood += len(line) + 16; o.flood >= floodChunk {
+		o.flood += len(line) + 16
+		if o.flood >= floodChunk {
 			o.flood = 0
 			time.Sleep(floodPause)
 		}
@@ -81,7 +84,8 @@ func (o *output) line(line []byte) {
 	}
 	level, message, pairs := parseLine(line[:min(len(line), maxLine)])
 	if !o.crashed {
-		o.last, o.crashed = message, strings.HasPrefix(message, "panic: ")
+		o.last = message
+		o.crashed = strings.HasPrefix(message, "panic: ")
 	}
 	o.log.Log(level, message, pairs...)
 }
@@ -90,7 +94,8 @@ func (o *output) reportDropped() {
 	if o.dropped > 0 {
 		o.log.Warn("plugin floods its log", "lines_dropped", o.dropped)
 	}
-	o.dropped, o.reported = 0, time.Now()
+	o.dropped = 0
+	o.reported = time.Now()
 }
 
 func (o *output) finish() {

@@ -94,7 +94,8 @@ func Start(o Options) (*Process, error) {
 	if err != nil {
 		return nil, err
 	}
-	o.Path, o.Args = path, slices.Clone(o.Args)
+	o.Path = path
+	o.Args = slices.Clone(o.Args)
 	if o.Logger == nil {
 		o.Logger = hclog.NewNullLogger()
 	}
@@ -123,7 +124,8 @@ func (p *Process) Health() Health {
 	defer p.mu.Unlock()
 	h := Health{Path: p.options.Path, Restarts: p.restarts, Fallbacks: p.fallbacks.Load()}
 	if l := p.current(); l != nil {
-		h.Up, h.PID = true, l.pid
+		h.Up = true
+		h.PID = l.pid
 	}
 	if p.lastFailure != nil {
 		h.LastFailure = p.lastFailure.Error()
@@ -222,7 +224,8 @@ func (p *Process) supervise(l *life) {
 			}
 			backoff = min(2*backoff, maxBackoff)
 			var err error
-			if l, err = p.begin(); err != nil && p.ctx.Err() == nil {
+			l, err = p.begin()
+			if err != nil && p.ctx.Err() == nil {
 				p.record(err)
 				p.log.Error("plugin did not restart", "error", err, "retry_in", backoff.String())
 			}

@@ -43,7 +43,8 @@ func vet(o Options, log hclog.Logger) error {
 	}
 	code := o.Path
 	if script, info := scriptOf(o); script != "" {
-		if code = script; worldWritable(info) {
+		code = script
+		if worldWritable(info) {
 			return fmt.Errorf("its script %s is world-writable, so anyone could change it; try chmod o-w", script)
 		}
 	}
@@ -115,8 +116,10 @@ func lookupAccount(name string) (*child.Account, error) {
 	}
 	u, err := user.Lookup(name)
 	if _, notNumber := strconv.ParseUint(name, 10, 31); err != nil && notNumber == nil {
-		if u, err = user.LookupId(name); err != nil { // a number needs no account
-			u, err = &user.User{Uid: name, Gid: name}, nil
+		u, err = user.LookupId(name)
+		if err != nil { // a number needs no account
+			u = &user.User{Uid: name, Gid: name}
+			err = nil
 		}
 	}
 	if err != nil {

@@ -97,7 +97,8 @@ func (r *replayer) replay(s *steered, c *core.Control, step *pluginv1.Step) erro
 		s.controller.OnAck(c, &r.ack)
 	case step.GetEvent() != nil:
 		r.event = pluginwire.DecodeEvent(step)
-		before, kind := *c, r.event.Kind
+		before := *c
+		kind := r.event.Kind
 		s.controller.OnEvent(c, &r.event)
 		if s.observer != nil && *c != before && s.observer.OnlyObserves(kind) {
 			return status.Errorf(codes.FailedPrecondition, "the controller changed Control on %v, which it OnlyObserves", pluginv1.EventKind(kind))

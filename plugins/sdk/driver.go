@@ -65,7 +65,8 @@ func (s *driverServer) Attach(r *pluginv1.AttachRequest, stream pluginv1.Driver_
 func packetBatch(d drivers.Driver) (batch []drivers.Packet, reset func()) {
 	const packets = 64
 	size := d.Info().MaxPacket()
-	memory, batch := make([]byte, packets*size), make([]drivers.Packet, packets)
+	memory := make([]byte, packets*size)
+	batch = make([]drivers.Packet, packets)
 	return batch, func() {
 		for i := range batch {
 			batch[i] = drivers.Packet{Data: memory[i*size:][:size:size]}
@@ -75,7 +76,8 @@ func packetBatch(d drivers.Driver) (batch []drivers.Packet, reset func()) {
 
 func linkToHost(d drivers.Driver, socket net.Conn) error {
 	batch, reset := packetBatch(d)
-	message, limit := make([]byte, 0, packetsock.MaxMessage), d.Info().MaxPacket()
+	message := make([]byte, 0, packetsock.MaxMessage)
+	limit := d.Info().MaxPacket()
 	for {
 		reset()
 		n, err := d.Read(batch)
@@ -109,7 +111,8 @@ func hostToLink(d drivers.Driver, socket net.Conn) error {
 		}
 		for rest := batch[:n]; len(rest) > 0; {
 			taken, err := d.Write(rest)
-			switch rest = rest[taken:]; {
+			rest = rest[taken:]
+			switch {
 			case len(rest) == 0:
 			case errors.Is(err, drivers.ErrFull):
 				if err := d.WaitWritable(); err != nil {

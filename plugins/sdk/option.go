@@ -73,7 +73,8 @@ func runOptionStep(h core.OptionHandler, step *pluginv1.OptionStep) *pluginv1.Op
 	if in := step.GetNegotiate(); in != nil {
 		terms := pluginwire.DecodeTerms(step.GetTerms())
 		scope := h.Negotiate(pluginwire.DecodeOptionInput(in), &terms)
-		answer.Scope, answer.Terms = pluginv1.OptionScope(scope), pluginwire.EncodeTerms(terms)
+		answer.Scope = pluginv1.OptionScope(scope)
+		answer.Terms = pluginwire.EncodeTerms(terms)
 		if scope == core.ScopeNone {
 			return &answer
 		}
@@ -83,7 +84,8 @@ func runOptionStep(h core.OptionHandler, step *pluginv1.OptionStep) *pluginv1.Op
 		vetoed := false
 		for _, in := range step.GetRead() {
 			h.Read(pluginwire.DecodeOptionInput(in), &result)
-			vetoed, result.Verdict = vetoed || result.Verdict != core.Accept, core.Accept
+			vetoed = vetoed || result.Verdict != core.Accept
+			result.Verdict = core.Accept
 		}
 		answer.Result = pluginwire.EncodeOptionResult(&result)
 		answer.Result.Veto = vetoed

@@ -75,7 +75,8 @@ func gather(offers []Plugin) (catalogue plugins.Catalogue, err error) {
 			return catalogue, fmt.Errorf("main must import the package that registers each plugin: %w", err)
 		}
 		entry.Name = offer.as
-		if catalogue, err = catalogue.With(entry); err != nil {
+		catalogue, err = catalogue.With(entry)
+		if err != nil {
 			return catalogue, err
 		}
 	}

@@ -90,7 +90,8 @@ func (s *server) Describe(context.Context, *pluginv1.DescribeRequest) (*pluginv1
 
 // checked finds a plugin, and returns it with settings that it accepts.
 func (s *server) checked(kind, name, settingsJSON string) (entry plugins.Entry, settings map[string]any, err error) {
-	if entry, err = s.catalogue.Lookup(kind, name); err != nil {
+	entry, err = s.catalogue.Lookup(kind, name)
+	if err != nil {
 		return entry, nil, status.Error(codes.NotFound, err.Error())
 	}
 	if settingsJSON != "" {
@@ -132,7 +133,8 @@ func (s *server) Release(_ context.Context, r *pluginv1.ReleaseRequest) (*plugin
 func (s *server) replace(id uint64, made any) error {
 	s.mu.Lock()
 	old := s.instances[id]
-	if s.instances[id] = made; made == nil {
+	s.instances[id] = made
+	if made == nil {
 		delete(s.instances, id)
 	}
 	s.mu.Unlock()

@@ -86,7 +86,8 @@ func (o *Outbox) Write(batch []drivers.Packet) (int, error) {
 		return 0, net.ErrClosed
 	}
 	for i := range batch {
-		p, n := &batch[i], len(o.waiting)
+		p := &batch[i]
+		n := len(o.waiting)
 		switch {
 		case len(p.Data) == 0, p.SegmentSize != 0, p.Checksum == drivers.ChecksumPartial:
 			return i, syscall.EINVAL

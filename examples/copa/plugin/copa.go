@@ -132,7 +132,8 @@ func (s *controller) measure(a *core.Ack) {
 // step moves the window by velocity/δ segments a round trip, and ends slow start.
 func (s *controller) step(c *core.Control, a *core.Ack, up bool) {
 	if up != s.rising && s.velocity > 1 { // the speed was gained going the other way
-		s.velocity, s.steady = 1, 0
+		s.velocity = 1
+		s.steady = 0
 	}
 	change := min(s.velocity*s.queued*float64(a.MSS)/float64(c.Window), 1) * float64(min(a.Delivered, c.Window))
 	if !up {
@@ -148,11 +149,16 @@ func (s *controller) step(c *core.Control, a *core.Ack, up bool) {
 func (s *controller) endRound(c *core.Control, a *core.Ack) {
 	rising := c.Window > s.roundWindow
 	if rising != s.rising || c.Window == s.roundWindow || c.Window < c.Threshold {
-		s.velocity, s.steady = 1, 0
-	} else if s.steady++; s.steady >= steadyRounds {
-		s.velocity = min(2*s.velocity, max(float64(c.Window)/float64(a.MSS)/s.queued, 1))
+		s.velocity = 1
+		s.steady = 0
+	} else {
+		s.steady++
+		if s.steady >= steadyRounds {
+			s.velocity = min(2*s.velocity, max(float64(c.Window)/float64(a.MSS)/s.queued, 1))
+		}
 	}
-	s.rising, s.roundWindow = rising, c.Window
+	s.rising = rising
+	s.roundWindow = c.Window
 	if s.competing && a.WindowLimited {
 		s.queued++ // additive increase, as a rival's window has
 	}
@@ -162,7 +168,8 @@ func (s *controller) OnEvent(c *core.Control, e *core.Event) {
 	switch e.Kind {
 	case core.EventRecovery, core.EventMarked, core.EventTimeout:
 		s.queued = max(s.queued/2, 1/s.shared.Delta)
-		s.velocity, s.steady = 1, 0
+		s.velocity = 1
+		s.steady = 0
 		if e.Kind == core.EventRecovery && s.loss <= s.shared.LossTolerance {
 			c.Threshold = min(c.Threshold, c.Window)
 			return

@@ -53,7 +53,8 @@ func (collector) Describe(chan<- *prometheus.Desc) {}
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	// A name's ending gives its type. Labels alternate names and values.
 	emit := func(name, help string, value float64, labels ...string) {
-		kind, fixed := prometheus.GaugeValue, prometheus.Labels{}
+		kind := prometheus.GaugeValue
+		fixed := prometheus.Labels{}
 		if strings.HasSuffix(name, "_total") {
 			kind = prometheus.CounterValue
 		}

@@ -26,7 +26,8 @@ func (in *Instance) drain(signals <-chan os.Signal) {
 		return
 	}
 	in.log.Info("draining", "connections", in.liveConns(), "timeout", in.config.DrainTimeout.String())
-	limit, poll := time.After(in.config.DrainTimeout), time.Tick(20*time.Millisecond)
+	limit := time.After(in.config.DrainTimeout)
+	poll := time.Tick(20 * time.Millisecond)
 	for busy() {
 		select {
 		case <-poll:

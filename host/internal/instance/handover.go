@@ -48,7 +48,8 @@ func (in *Instance) prepare(entries []config.Service) (servers []*server, err er
 	var blocked []*server
 	inTheWay := func(srv *server) []*server {
 		return slices.DeleteFunc(slices.Clone(in.servers), func(old *server) bool {
-			a, b := old.place(), srv.place()
+			a := old.place()
+			b := srv.place()
 			return old.listener == nil || a.onHost != b.onHost || a.port != b.port || at(servers, a) != nil
 		})
 	}
@@ -92,5 +93,6 @@ func (in *Instance) switchTo(servers []*server, processes []*process) {
 	for _, old := range in.servers {
 		old.stopListening()
 	}
-	in.servers, in.leaving = servers, append(in.leaving, in.servers...)
+	in.leaving = append(in.leaving, in.servers...)
+	in.servers = servers
 }

@@ -36,7 +36,8 @@ func (in *Instance) reload(from Source) {
 	}
 	outcome := &admin.Reload{Time: time.Now().UTC(), Successful: err == nil}
 	in.mu.Lock()
-	if in.lastReload = outcome; err == nil {
+	in.lastReload = outcome
+	if err == nil {
 		in.applied++
 	} else {
 		in.refused++
@@ -80,7 +81,8 @@ func (in *Instance) apply(c *config.Config, processes []*process) error {
 	}
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.config, in.running.processes = c, processes
+	in.config = c
+	in.running.processes = processes
 	in.retiring = append(in.retiring, retirees...)
 	return nil
 }

@@ -60,7 +60,8 @@ func (*turn) Close() error { return nil }
 func newServer(s *stack.Stack, entry config.Service, log hclog.Logger) (*server, error) {
 	srv := &server{entry: entry}
 	var err error
-	if srv.tcp, err = entry.TCP.Core(); err == nil {
+	srv.tcp, err = entry.TCP.Core()
+	if err == nil {
 		srv.service, err = newService(s, entry, &srv.tcp, AsSlog(log.Named(entry.Type)))
 	}
 	return srv, srv.blame(err)
@@ -87,7 +88,8 @@ func (s *server) place() place {
 	host, digits, _ := net.SplitHostPort(s.entry.Listen)
 	port, _ := strconv.Atoi(digits)
 	addr, _ := netip.ParseAddr(host)
-	if addr = addr.Unmap(); addr.IsUnspecified() && !s.onHost() {
+	addr = addr.Unmap()
+	if addr.IsUnspecified() && !s.onHost() {
 		addr = netip.Addr{}
 	}
 	return place{s.onHost(), addr, port}
@@ -141,7 +143,8 @@ func (s *server) yield() listener {
 		<-s.turn.ended
 		_ = l.SetDeadline(time.Time{})
 	}
-	s.listener, s.turn = nil, nil
+	s.listener = nil
+	s.turn = nil
 	return l
 }
 

@@ -71,7 +71,8 @@ func (c channel) send(message any, attached syscall.Conn) error {
 
 // receive fills message, and returns the descriptor that came with it or nil.
 func (c channel) receive(message any) (*os.File, error) {
-	data, control := make([]byte, 128<<10), make([]byte, unix.CmsgSpace(4))
+	data := make([]byte, 128<<10)
+	control := make([]byte, unix.CmsgSpace(4))
 	n, controlLen, _, _, err := c.ReadMsgUnix(data, control)
 	if err != nil {
 		return nil, err

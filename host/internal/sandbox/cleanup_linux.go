@@ -72,7 +72,8 @@ func (k *keeper) flushSockets() {
 			return
 		}
 		if left != last {
-			last, progress = left, time.Now()
+			last = left
+			progress = time.Now()
 		}
 		select {
 		case <-k.requests:

@@ -126,7 +126,8 @@ func (k *keeper) supervise(pid int, deaths <-chan os.Signal) unix.WaitStatus {
 			hear(sig.(syscall.Signal), fromKernel)
 		case r, ok := <-requests:
 			if !ok {
-				requests, r.Signal = nil, unix.SIGKILL
+				requests = nil
+				r.Signal = unix.SIGKILL
 			}
 			hear(r.Signal, fromOwner)
 		case sig := <-settled:

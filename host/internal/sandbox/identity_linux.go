@@ -24,9 +24,11 @@ func namespaceAttributes() *syscall.SysProcAttr {
 		return a
 	}
 	// Root's power over a file holds only if the file's owner and group are mapped.
-	uids, gids := knownIDs("/proc/self/uid_map"), knownIDs("/proc/self/gid_map")
+	uids := knownIDs("/proc/self/uid_map")
+	gids := knownIDs("/proc/self/gid_map")
 	if uids != nil && gids != nil {
-		a.UidMappings, a.GidMappings = uids, gids
+		a.UidMappings = uids
+		a.GidMappings = gids
 		setgroups, _ := os.ReadFile("/proc/self/setgroups") // a denial is inherited
 		a.GidMappingsEnableSetgroups = bytes.HasPrefix(setgroups, []byte("allow"))
 	}

@@ -55,10 +55,12 @@ func (r Request) Files() (map[string][]byte, error) {
 	var source checkout
 	if r.Checkout != "" {
 		var err error
-		if source, err = readCheckout(r.Checkout); err != nil {
+		source, err = readCheckout(r.Checkout)
+		if err != nil {
 			return nil, err
 		}
-		r.Version, files["go.sum"] = "v0.0.0", source.sums
+		r.Version = "v0.0.0"
+		files["go.sum"] = source.sums
 	}
 	values := map[string]any{
 		"Kind": r.Kind, "Constant": constants[r.Kind], "Name": r.Name, "SDK": Module,
@@ -116,7 +118,8 @@ type checkout struct {
 var requirement = regexp.MustCompile(`(?m)^(?:\t|require )(\S+ v\S+)`)
 
 func readCheckout(dir string) (c checkout, err error) {
-	if c.dir, err = filepath.Abs(dir); err != nil {
+	c.dir, err = filepath.Abs(dir)
+	if err != nil {
 		return c, err
 	}
 	text, err := os.ReadFile(filepath.Join(c.dir, "go.mod"))
@@ -164,7 +167,8 @@ func Write(dir string, files map[string][]byte) (err error) {
 		}
 		made = append(made, path)
 		_, err = f.Write(files[name])
-		if err = errors.Join(err, f.Close()); err != nil {
+		err = errors.Join(err, f.Close())
+		if err != nil {
 			return err
 		}
 	}

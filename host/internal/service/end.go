@@ -45,7 +45,8 @@ func (e *end) broken() bool {
 	var over, failed bool
 	switch c := e.conn.(type) {
 	case stackConn:
-		if over = c.Status().State == core.Closed; over {
+		over = c.Status().State == core.Closed
+		if over {
 			_, err := e.conn.Write(nil)
 			failed = err != nil && !errors.Is(err, syscall.EPIPE) && !errors.Is(err, syscall.ENOTCONN)
 		}

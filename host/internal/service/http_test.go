@@ -83,7 +83,8 @@ func TestFolderServesOnlyWhatIsInside(t *testing.T) {
 	}
 	s, err := Folder(root, silent)
 	check(t, err)
-	page, missing := answer{status: http.StatusOK, body: "public"}, answer{status: http.StatusNotFound}
+	page := answer{status: http.StatusOK, body: "public"}
+	missing := answer{status: http.StatusNotFound}
 	wantAnswers(t, serve(t, s), map[string]answer{
 		"GET /":               {status: http.StatusOK, body: `href="page"`},
 		"GET /page":           page,

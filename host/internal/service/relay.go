@@ -59,7 +59,8 @@ type pair struct {
 func relay(ctx context.Context, a, b net.Conn) {
 	p := &pair{a: end{conn: a}, b: end{conn: b}}
 	defer context.AfterFunc(ctx, p.abort)()
-	watchA, watchB := &watch{end: &p.a, onFailure: p.failSoon}, &watch{end: &p.b, onFailure: p.failSoon}
+	watchA := &watch{end: &p.a, onFailure: p.failSoon}
+	watchB := &watch{end: &p.b, onFailure: p.failSoon}
 	defer watchA.stop()
 	defer watchB.stop()
 	back := make(chan bool, 1)
@@ -136,7 +137,8 @@ type watch struct {
 func (w *watch) start() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.pause = firstWatch; w.timer == nil {
+	w.pause = firstWatch
+	if w.timer == nil {
 		w.timer = time.AfterFunc(w.pause, w.look)
 	} else {
 		w.timer.Reset(w.pause)
@@ -146,7 +148,8 @@ func (w *watch) start() {
 func (w *watch) stop() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.pause = 0; w.timer != nil {
+	w.pause = 0
+	if w.timer != nil {
 		w.timer.Stop()
 	}
 }

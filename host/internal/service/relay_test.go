@@ -65,7 +65,8 @@ func (s side) offer(t testing.TB, service Service) func() net.Conn {
 // forwarded returns once the service has both connections. A reset before that would
 // fail its dial, and leave it nothing to pass on.
 func forwarded(t testing.TB, near, far side) (client, server net.Conn, s Service) {
-	l, dialled := far.listener(t), make(chan struct{})
+	l := far.listener(t)
+	dialled := make(chan struct{})
 	s = Forward(l.Addr().String(), func(ctx context.Context, address string) (net.Conn, error) {
 		defer close(dialled)
 		return far.dialer(ctx, address)
@@ -82,7 +83,8 @@ func everyWay(t *testing.T, test func(t *testing.T, a, b net.Conn)) {
 	for _, name := range []string{"stack client", "stack server", "kernel client", "kernel server"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			near, far := stackSide(t), kernelSide
+			near := stackSide(t)
+			far := kernelSide
 			if name == "kernel client" || name == "stack server" {
 				near, far = far, near
 			}
@@ -169,7 +171,8 @@ func TestForwardPassesOnAResetAfterItsData(t *testing.T) {
 		must(io.WriteString(a, "last words"))
 		reset(a)
 		got, err := io.ReadAll(b)
-		if wantReset(t, err); string(got) != "last words" {
+		wantReset(t, err)
+		if string(got) != "last words" {
 			t.Errorf("read %q", got)
 		}
 	})
@@ -217,7 +220,9 @@ func TestForwardResetsTheClientOfARefusedDial(t *testing.T) {
 func TestSlowDialDelaysNoOneAndEndsWithItsClient(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		far := stackSide(t)
-		l, first, gaveUp := far.listener(t), make(chan bool, 1), make(chan bool)
+		l := far.listener(t)
+		first := make(chan bool, 1)
+		gaveUp := make(chan bool)
 		first <- true
 		connect := stackSide(t).offer(t, Forward(l.Addr().String(), func(ctx context.Context, to string) (net.Conn, error) {
 			select {
@@ -262,7 +267,8 @@ func BenchmarkIdleForward(b *testing.B) {
 	for b.Loop() {
 		far := stackSide(b)
 		l := far.listener(b)
-		connect, before := stackSide(b).offer(b, Forward(l.Addr().String(), far.dialer, silent)), inUse()
+		connect := stackSide(b).offer(b, Forward(l.Addr().String(), far.dialer, silent))
+		before := inUse()
 		for range conns {
 			must(io.WriteString(connect(), "x"))
 			must(patient(b, must(l.Accept())).Read(make([]byte, 1)))

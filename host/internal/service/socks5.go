@@ -121,7 +121,8 @@ func reply(code byte, bound net.Addr) []byte {
 	if tcp, ok := bound.(*net.TCPAddr); ok {
 		from = tcp.AddrPort()
 	}
-	addr, kind := from.Addr().Unmap(), byte(addressIPv4)
+	addr := from.Addr().Unmap()
+	kind := byte(addressIPv4)
 	if addr.Is6() {
 		kind = addressIPv6
 	}

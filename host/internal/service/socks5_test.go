@@ -83,10 +83,13 @@ func TestSOCKS5DeadlineIsOnlyForTheHandshake(t *testing.T) {
 		connect := stackSide(t).offer(t, SOCKS5(func(ctx context.Context, _ string) (net.Conn, error) {
 			return far.dialer(ctx, l.Addr().String())
 		}, silent))
-		mute, client, start := connect(), connect(), time.Now()
+		mute := connect()
+		client := connect()
+		start := time.Now()
 		must(io.WriteString(mute, greeting))
 		must(io.WriteString(client, greeting+"\x05\x01\x00"+toIPv4))
-		if wantAll(t, mute, []byte(welcome)); time.Since(start).Round(time.Second) != handshakeTimeout {
+		wantAll(t, mute, []byte(welcome))
+		if time.Since(start).Round(time.Second) != handshakeTimeout {
 			t.Errorf("dropped after %v", time.Since(start))
 		}
 		time.Sleep(time.Second)

@@ -157,7 +157,8 @@ type failingListener struct {
 }
 
 func (l *failingListener) Accept() (net.Conn, error) {
-	if l.calls++; l.calls > 1000 || time.Now().After(l.until) {
+	l.calls++
+	if l.calls > 1000 || time.Now().After(l.until) {
 		return nil, net.ErrClosed
 	}
 	return nil, errors.New("too many open files")

@@ -31,9 +31,11 @@ type Conn struct {
 
 func (e *Engine) open(now core.Time, id ends, active bool) *Conn {
 	c := &Conn{engine: e, id: id, active: active}
-	c.rcv.size, c.rcv.capacity = e.config.BufferSize, e.config.BufferSize*e.config.Buffers
+	c.rcv.size = e.config.BufferSize
+	c.rcv.capacity = e.config.BufferSize * e.config.Buffers
 	c.snd.pace = pace{window: initialFlight, threshold: maxFlight}
-	e.table[id], e.conns = c, append(e.conns, c)
+	e.conns = append(e.conns, c)
+	e.table[id] = c
 	c.guard(func() { c.estimator = e.config.RTO.NewEstimator(c.info(now, e.rtoSecret)) })
 	c.tell(core.RTOEvent{Kind: core.RTOStart, Now: now})
 	c.startSequence(now)
@@ -59,7 +61,10 @@ func (c *Conn) Err() error { return c.err }
 func (c *Conn) CloseWrite() { c.snd.closing = true }
 
 // Close is CloseWrite for a user who will read no more either.
-func (c *Conn) Close() { c.snd.closing, c.rcv.discard = true, true }
+func (c *Conn) Close() {
+	c.snd.closing = true
+	c.rcv.discard = true
+}
 
 // Abort deletes the TCB and, as a courtesy, tells the peer once (§5).
 func (c *Conn) Abort() {
@@ -79,8 +84,12 @@ func (c *Conn) finish(err error) {
 	if c.done {
 		return
 	}
-	c.done, c.err = true, err
-	c.snd.queue, c.snd.flight, c.rcv.held, c.rcv.fragments = nil, nil, nil, reassembly{}
+	c.done = true
+	c.err = err
+	c.snd.queue = nil
+	c.snd.flight = nil
+	c.rcv.held = nil
+	c.rcv.fragments = reassembly{}
 	delete(c.engine.table, c.id)
 	if r, ok := c.estimator.(core.Releaser); ok {
 		c.guard(r.Release)
@@ -124,7 +133,8 @@ func (h *history) add(s packet.Seq) { *h = append((*h)[max(len(*h)-7, 0):], s) }
 // recent numbers, whose packets may still be on their way.
 func (c *Conn) startSequence(now core.Time) {
 	const clearance = 4 << 16
-	s, e := &c.snd, c.engine
+	s := &c.snd
+	e := c.engine
 	var isn packet.Seq
 	c.guard(func() { isn = packet.NewSeq(uint32(e.config.ISN.Generate(c.info(now, e.isnSecret))), 0) })
 	near := func(old packet.Seq) bool { return max(isn.DataSince(old), old.DataSince(isn)) < clearance }
@@ -132,5 +142,8 @@ func (c *Conn) startSequence(now core.Time) {
 		isn = isn.AddData(clearance)
 	}
 	s.isns.add(isn)
-	s.unacked, s.next, s.synOwed, s.desynced = isn, isn, true, false
+	s.unacked = isn
+	s.next = isn
+	s.synOwed = true
+	s.desynced = false
 }

@@ -80,7 +80,9 @@ type Engine struct {
 
 // New returns a TCP without connections.
 func New(c Config) (*Engine, error) {
-	c.MTU, c.BufferSize, c.Timeout = cmp.Or(c.MTU, 1400), cmp.Or(c.BufferSize, 1024), cmp.Or(c.Timeout, time.Minute)
+	c.MTU = cmp.Or(c.MTU, 1400)
+	c.BufferSize = cmp.Or(c.BufferSize, 1024)
+	c.Timeout = cmp.Or(c.Timeout, time.Minute)
 	switch {
 	case c.ISN == nil || c.RTO == nil:
 		return nil, errors.New("an ISN and an RTO plugin are required")

@@ -10,7 +10,8 @@ import (
 
 // input takes a whole, checked, ordinary segment.
 func (c *Conn) input(now core.Time, p *packet.Packet) {
-	s, r := &c.snd, &c.rcv
+	s := &c.snd
+	r := &c.rcv
 	if !c.established && p.Has(packet.ACK) && !s.acksNews(p.Ack) {
 		// It comes from an earlier incarnation, which has to learn that it is over (§4).
 		if !r.synced {
@@ -20,7 +21,8 @@ func (c *Conn) input(now core.Time, p *packet.Packet) {
 	}
 	if p.Has(packet.SYN) && !r.synced && !slices.Contains(r.isns, p.Seq) {
 		r.isns.add(p.Seq)
-		r.next, r.synced = p.Seq, true
+		r.next = p.Seq
+		r.synced = true
 		s.resendFirst = s.resendFirst || !c.established && !p.Has(packet.ACK) // both ends dialled
 	}
 	wantsAck := len(p.Data) > 0 || p.Flags&(controls|packet.EOL) != 0
@@ -35,7 +37,8 @@ func (c *Conn) input(now core.Time, p *packet.Packet) {
 	c.heard(wantsAck)
 	if s.size == 0 && p.Window > 0 {
 		// §2: the first window that is not zero is the size of the peer's buffers.
-		s.size, s.edge = int(p.Window), s.ackedPlace+int64(p.Window)
+		s.size = int(p.Window)
+		s.edge = s.ackedPlace + int64(p.Window)
 	}
 	if p.Has(packet.ACK) {
 		c.inputAck(now, p, wantsAck)
@@ -66,7 +69,8 @@ func (c *Conn) inputAck(now core.Time, p *packet.Packet, carriesMore bool) {
 		}
 	case p.Ack != s.unacked:
 	case edge > s.edge:
-		s.edge, c.probeWait = edge, 0
+		s.edge = edge
+		c.probeWait = 0
 	case !carriesMore && s.sent > 0 && p.Window > 0:
 		s.resendFirst = s.pace.duplicate(s.sent, len(s.flight)) || s.resendFirst
 	}
@@ -74,20 +78,27 @@ func (c *Conn) inputAck(now core.Time, p *packet.Packet, carriesMore bool) {
 
 func (c *Conn) acknowledge(now core.Time, ack packet.Seq) {
 	s := &c.snd
-	sample, n := core.RTOEvent{Kind: core.RTOSample, Now: now}, 0
+	sample := core.RTOEvent{Kind: core.RTOSample, Now: now}
+	n := 0
 	for ; n < len(s.flight) && !ack.Before(s.flight[n].end); n++ {
 		f := &s.flight[n]
-		sample.RTT, sample.Ambiguous = max(now-f.sentAt, 1), sample.Ambiguous || f.copies > 1
+		sample.RTT = max(now-f.sentAt, 1)
+		sample.Ambiguous = sample.Ambiguous || f.copies > 1
 		sample.RoundStart = sample.RoundStart || f.sentAt >= s.roundStart
 		s.ackedPlace = f.endPlace
 	}
 	sample.Expected = max(len(s.flight)/max(n, 1), 1)
-	s.unacked, s.flight, s.sent = ack, slices.Delete(s.flight, 0, n), max(s.sent-n, 0)
+	s.unacked = ack
+	s.flight = slices.Delete(s.flight, 0, n)
+	s.sent = max(s.sent-n, 0)
 	if len(s.flight) > 0 {
 		s.ackedPlace = s.flight[0].place + int64(ack.DataSince(s.flight[0].seq))
 	}
-	s.resendFirst, c.retransmitAt = s.pace.acknowledged(n), 0
-	if c.nudgeAt, c.nudges = 0, 0; n > 0 && !sample.Ambiguous {
+	s.resendFirst = s.pace.acknowledged(n)
+	c.retransmitAt = 0
+	c.nudgeAt = 0
+	c.nudges = 0
+	if n > 0 && !sample.Ambiguous {
 		c.smoothedRTT = (7*cmp.Or(c.smoothedRTT, sample.RTT) + sample.RTT) / 8
 	}
 	if sample.RoundStart {
@@ -106,7 +117,8 @@ func (c *Conn) acknowledge(now core.Time, ack packet.Seq) {
 // reports whether p was one.
 func (c *Conn) inputError(p *packet.Packet) bool {
 	const event = 0x1f
-	s, r := &c.snd, &c.rcv
+	s := &c.snd
+	r := &c.rcv
 	acceptable := p.Ack.Within(s.unacked, s.next)
 	switch {
 	case p.Dispatch != packet.Error || p.ControlData&event != packet.NoSuchTCB&event:

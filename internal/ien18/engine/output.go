@@ -7,9 +7,11 @@ import (
 
 // output sends what is due, and sets the timers for what is then outstanding.
 func (c *Conn) output(now core.Time, emit func(packet.Packet)) {
-	s, r := &c.snd, &c.rcv
+	s := &c.snd
+	r := &c.rcv
 	if r.discard {
-		r.read, r.stops = r.place, nil
+		r.read = r.place
+		r.stops = nil
 	}
 	if gained := r.edge() - r.offered; c.established && !r.fin && gained > 0 {
 		r.ackOwed = r.ackOwed || gained >= int64(r.capacity/4) || gained >= r.offered-r.place
@@ -44,7 +46,8 @@ func (c *Conn) transmit(now core.Time, f *flight, emit func(packet.Packet)) {
 	if f.copies > 0 {
 		c.engine.stats.Retransmitted++
 	}
-	f.sentAt, f.copies = now, f.copies+1
+	f.sentAt = now
+	f.copies = f.copies + 1
 	p := c.header(f.seq, f.flags)
 	p.Data = f.data
 	emit(p)
@@ -58,8 +61,11 @@ func (c *Conn) header(seq packet.Seq, flags packet.Flags) packet.Packet {
 		p.Window = uint16(r.size) // §2: the peer takes the first window for the buffer size
 	}
 	if len(r.isns) > 0 {
-		p.Flags, p.Ack = flags|packet.ACK, r.next
+		p.Flags = flags | packet.ACK
+		p.Ack = r.next
 	}
-	r.ackOwed, r.offered, r.shut = false, r.place+int64(p.Window), p.Window == 0
+	r.ackOwed = false
+	r.offered = r.place + int64(p.Window)
+	r.shut = p.Window == 0
 	return p
 }

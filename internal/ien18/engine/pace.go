@@ -21,15 +21,18 @@ func (p *pace) allowed() int { return min(p.window+p.duplicates, maxFlight) }
 
 // acknowledged reports whether the ACK stops at another hole.
 func (p *pace) acknowledged(n int) (resend bool) {
-	p.duplicates, p.doubtful = 0, max(p.doubtful-n, 0)
+	p.duplicates = 0
+	p.doubtful = max(p.doubtful-n, 0)
 	switch {
 	case p.repairing > 0:
 		p.repairing = max(p.repairing-n, 0)
 	case p.window < p.threshold:
 		p.window = min(p.window+n, p.threshold)
 	default:
-		if p.credit += n; p.credit >= p.window {
-			p.window, p.credit = min(p.window+1, maxFlight), 0
+		p.credit += n
+		if p.credit >= p.window {
+			p.window = min(p.window+1, maxFlight)
+			p.credit = 0
 		}
 	}
 	return p.repairing > 0
@@ -48,7 +51,8 @@ func (p *pace) duplicate(sent, outstanding int) (resend bool) {
 
 func (p *pace) halve(sent int) {
 	p.threshold = max(min(sent, p.window)/2, 2)
-	p.window, p.credit = p.threshold, 0
+	p.window = p.threshold
+	p.credit = 0
 }
 
 func (p *pace) timedOut(outstanding int) {

@@ -107,7 +107,8 @@ func TestSixPacketExample(t *testing.T) {
 			t.Errorf("early data is not in its place: %q", p.c.rcv.ring)
 		}
 		p.wantAck(seq(109, 0), six...)
-		if p.wantRead("-abcdefghi", false); p.c.rcv.interrupts != 3 {
+		p.wantRead("-abcdefghi", false)
+		if p.c.rcv.interrupts != 3 {
 			t.Errorf("%d interrupts", p.c.rcv.interrupts)
 		}
 	}
@@ -127,7 +128,8 @@ func TestEOLAndINTUseUpTheBuffer(t *testing.T) {
 func TestOverlappingFragments(t *testing.T) {
 	p := newPeer(t, packet.Max24-4, 10)
 	whole := p.packet(seq(packet.Max24-4, 1), packet.EOL, "abcdefghijkl")
-	fours, fives := whole.Fragment(38), whole.Fragment(39)
+	fours := whole.Fragment(38)
+	fives := whole.Fragment(39)
 	damaged := fours[1]
 	damaged.Data = []byte("XXXX")
 	if out := p.deliver(fours[0], damaged, fours[2]); len(out) > 0 || p.tcp.Stats().BadChecksum != 1 {
@@ -141,7 +143,8 @@ func TestOverlappingFragments(t *testing.T) {
 
 	for i := range 3 * maxFragments {
 		fours[1].Seq = seq(uint32(20+5*i), 0)
-		if p.deliver(fours[1]); len(p.c.rcv.fragments.pieces) > maxFragments {
+		p.deliver(fours[1])
+		if len(p.c.rcv.fragments.pieces) > maxFragments {
 			t.Fatal("fragments pile up")
 		}
 	}
@@ -151,17 +154,21 @@ func TestErrorsMustBeAcceptableAndGetNoAnswer(t *testing.T) {
 	p := newPeer(t, 100, 10)
 	noSuchTCB := func(s, ack packet.Seq) {
 		e := p.packet(s, 0, "")
-		e.Ack, e.Dispatch, e.ControlData = ack, packet.Error, packet.NoSuchTCB
+		e.Ack = ack
+		e.Dispatch = packet.Error
+		e.ControlData = packet.NoSuchTCB
 		e.Seal()
 		if out := p.deliver(e); len(out) > 0 {
 			t.Fatalf("an error is answered with %+v", out)
 		}
 	}
 	noSuchTCB(seq(9000, 1), p.ack)
-	if noSuchTCB(seq(100, 1), seq(9000, 0)); p.c.Done() {
+	noSuchTCB(seq(100, 1), seq(9000, 0))
+	if p.c.Done() {
 		t.Fatal("an old error ended the connection")
 	}
-	if noSuchTCB(seq(100, 1), p.ack); !errors.Is(p.c.Err(), ErrReset) {
+	noSuchTCB(seq(100, 1), p.ack)
+	if !errors.Is(p.c.Err(), ErrReset) {
 		t.Fatalf("after the error: %v", p.c.Err())
 	}
 	noSuchTCB(seq(100, 1), p.ack)
@@ -184,9 +191,11 @@ func FuzzConnection(f *testing.F) {
 	f.Fuzz(func(t *testing.T, script []byte) {
 		p := newPeer(t, packet.Max24-20, 10)
 		for b := range slices.Chunk(script[:len(script)&^7], 8) {
-			r, s := &p.c.rcv, &p.c.snd
+			r := &p.c.rcv
+			s := &p.c.snd
 			in := p.packet(seq(r.next.Data()+uint32(int8(b[2])), b[3]), 0, string(make([]byte, b[7])))
-			in.Flags, in.Window = packet.Flags(b[0])<<8|packet.Flags(b[1]&^7), uint16(b[6])
+			in.Flags = packet.Flags(b[0])<<8 | packet.Flags(b[1]&^7)
+			in.Window = uint16(b[6])
 			in.Ack = seq(s.unacked.Data()+uint32(b[4]), b[5])
 			if in.Has(packet.BOS | packet.EOS) {
 				in.Seal()
@@ -203,7 +212,8 @@ func FuzzConnection(f *testing.F) {
 			case 5:
 				p.c.CloseWrite()
 			}
-			if p.deliver(in); r.read > r.place || r.window() < 0 || s.sent > len(s.flight) && !p.c.done {
+			p.deliver(in)
+			if r.read > r.place || r.window() < 0 || s.sent > len(s.flight) && !p.c.done {
 				t.Fatalf("broken: %+v\n%+v", r, s)
 			}
 		}

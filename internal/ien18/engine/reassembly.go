@@ -25,7 +25,8 @@ func (e *Engine) reassemble(id ends, c *Conn, p *packet.Packet) bool {
 	e.stats.Fragments++
 	if c == nil || !c.rcv.synced || p.Has(packet.SYN) {
 		if e.stranger != id {
-			e.stranger, e.fragments = id, reassembly{}
+			e.stranger = id
+			e.fragments = reassembly{}
 		}
 		return e.fragments.add(p)
 	}
@@ -49,9 +50,11 @@ func (r *reassembly) add(p *packet.Packet) bool {
 		return f.Seq == p.Seq && len(f.Data) == len(p.Data) && f.Flags == p.Flags || max(start(f), -start(f)) > 4*maxWindow
 	})
 	own := *p
-	own.Data, own.Options = slices.Clone(p.Data), slices.Clone(p.Options)
+	own.Data = slices.Clone(p.Data)
+	own.Options = slices.Clone(p.Options)
 	at := sort.Search(len(r.pieces), func(i int) bool { return start(&r.pieces[i]) > 0 })
-	r.pieces, r.bytes = slices.Insert(r.pieces, at, own), r.bytes+len(p.Data)
+	r.pieces = slices.Insert(r.pieces, at, own)
+	r.bytes = r.bytes + len(p.Data)
 
 	first := at
 	for first >= 0 && !r.pieces[first].Has(packet.BOS) {
@@ -60,7 +63,8 @@ func (r *reassembly) add(p *packet.Packet) bool {
 	if first < 0 {
 		return false
 	}
-	seq, from := r.pieces[first].Seq, start(&r.pieces[first])
+	seq := r.pieces[first].Seq
+	from := start(&r.pieces[first])
 	for first > 0 && start(&r.pieces[first-1]) == from {
 		first--
 	}
@@ -73,7 +77,9 @@ func (r *reassembly) add(p *packet.Packet) bool {
 		}
 		// The window, ACK and checksum must all be those of the EOS fragment.
 		whole := *last
-		whole.Seq, whole.Flags, whole.Data = seq, last.Flags|packet.BOS, make([]byte, to-from)
+		whole.Seq = seq
+		whole.Flags = last.Flags | packet.BOS
+		whole.Data = make([]byte, to-from)
 		for j := first; j <= i; j++ {
 			copy(whole.Data[start(&r.pieces[j])-from:], r.pieces[j].Data)
 		}

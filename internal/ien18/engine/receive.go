@@ -88,8 +88,10 @@ func (r *receiver) take(p *packet.Packet, old bool) {
 	for ; n < len(r.held) && r.synced && !r.fin && !r.next.Before(r.held[n].seq); n++ {
 		r.advance(&r.held[n])
 	}
-	if r.held = slices.Delete(r.held, 0, n); !r.synced || r.fin {
-		r.held, r.fragments = nil, reassembly{}
+	r.held = slices.Delete(r.held, 0, n)
+	if !r.synced || r.fin {
+		r.held = nil
+		r.fragments = reassembly{}
 	}
 	if n > 0 {
 		r.duplicates = 0
@@ -112,7 +114,9 @@ func (r *receiver) advance(s *span) {
 	if s.has(packet.EOL) && r.next.Before(s.trailer) {
 		r.complete(true)
 	}
-	r.next, r.fin, r.synced = s.end, s.has(packet.FIN), s.has(packet.FIN) || !s.has(packet.DSN)
+	r.next = s.end
+	r.fin = s.has(packet.FIN)
+	r.synced = s.has(packet.FIN) || !s.has(packet.DSN)
 }
 
 // complete gives up the rest of the current buffer.
@@ -137,12 +141,14 @@ func (c *Conn) Read(b []byte) (n int, endOfLetter bool, err error) {
 		for n < len(b) && r.read < limit {
 			from := r.ring[r.read%int64(r.capacity):]
 			copied := copy(b[n:], from[:min(int64(len(from)), limit-r.read)])
-			n, r.read = n+copied, r.read+int64(copied)
+			n = n + copied
+			r.read = r.read + int64(copied)
 		}
 		if len(r.stops) == 0 || r.read < limit {
 			break
 		}
-		endOfLetter, r.stops = r.stops[0].letter, r.stops[1:]
+		endOfLetter = r.stops[0].letter
+		r.stops = r.stops[1:]
 		r.read += int64(rest(r.read, r.size))
 	}
 	switch {

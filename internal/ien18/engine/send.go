@@ -95,7 +95,8 @@ func (c *Conn) Interrupt() (bool, error) {
 	if err := c.writeError(); err != nil || s.intOwed {
 		return false, err
 	}
-	s.intOwed, s.beforeInt = true, s.queued
+	s.intOwed = true
+	s.beforeInt = s.queued
 	return true, nil
 }
 
@@ -155,29 +156,39 @@ func (c *Conn) cutData() bool {
 		}
 		n = int(room)
 	}
-	data, flags := l.data[:n], packet.Flags(0)
-	l.data, s.queued, s.beforeInt = l.data[n:], s.queued-n, max(s.beforeInt-n, 0)
+	data := l.data[:n]
+	flags := packet.Flags(0)
+	l.data = l.data[n:]
+	s.queued = s.queued - n
+	s.beforeInt = max(s.beforeInt-n, 0)
 	if len(l.data) == 0 && !l.open {
-		flags, *l, s.queue = packet.EOL, letter{}, s.queue[1:]
+		flags = packet.EOL
+		*l = letter{}
+		s.queue = s.queue[1:]
 	}
 	return c.cut(flags, data)
 }
 
 func (c *Conn) cut(flags packet.Flags, data []byte) bool {
-	s, size := &c.snd, c.snd.size
+	s := &c.snd
+	size := c.snd.size
 	if c.engine.config.OldWindowing {
 		size = 0
 	}
 	f := flight{span: measure(s.next, flags, len(data), s.place, size), data: data}
-	s.flight, s.next, s.place = append(s.flight, f), f.end, f.endPlace
-	s.synOwed, s.desynced = false, f.has(packet.DSN)
+	s.flight = append(s.flight, f)
+	s.next = f.end
+	s.place = f.endPlace
+	s.synOwed = false
+	s.desynced = f.has(packet.DSN)
 	switch flags {
 	case packet.INT:
 		s.intOwed = false
 	case packet.ARQ:
 		s.arqOwed = false
 	case packet.FIN:
-		s.finSent, s.closedSecond = true, c.rcv.fin
+		s.finSent = true
+		s.closedSecond = c.rcv.fin
 	default:
 	}
 	return true

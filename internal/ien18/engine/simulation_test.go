@@ -57,22 +57,28 @@ func (u *user) act(c *engine.Conn, buffer []byte, reads bool) {
 		switch {
 		case len(u.unsent) > 0:
 			n, _ := c.WriteLetter(u.unsent)
-			u.unsent, ok = u.unsent[n:], n > 0
+			u.unsent = u.unsent[n:]
+			ok = n > 0
 		case len(u.script) == 0:
 			c.CloseWrite()
 			ok = false
 		case u.script[0] == nil:
-			if ok, _ = c.Interrupt(); ok {
+			ok, _ = c.Interrupt()
+			if ok {
 				u.script = u.script[1:]
 			}
 		default:
-			u.unsent, u.script = u.script[0], u.script[1:]
+			u.unsent = u.script[0]
+			u.script = u.script[1:]
 		}
 	}
 	for reads {
 		n, end, _ := c.Read(buffer)
-		if u.partial, reads = append(u.partial, buffer[:n]...), n > 0; end {
-			u.letters, u.partial = append(u.letters, u.partial), nil
+		u.partial = append(u.partial, buffer[:n]...)
+		reads = n > 0
+		if end {
+			u.letters = append(u.letters, u.partial)
+			u.partial = nil
 		}
 	}
 	for ok, _ := c.TakeInterrupt(); ok; ok, _ = c.TakeInterrupt() {
@@ -83,7 +89,8 @@ func (u *user) act(c *engine.Conn, buffer []byte, reads bool) {
 // exchange has both ends send script and close. They read nothing before start.
 func exchange(t *testing.T, w *sim.World, start time.Duration, script ...[]byte) {
 	t.Helper()
-	users, buffer := [2]user{{script: script}, {script: script}}, make([]byte, 777)
+	users := [2]user{{script: script}, {script: script}}
+	buffer := make([]byte, 777)
 	for more := true; more && w.Now < 24*time.Hour; more = w.Step(start) {
 		users[0].act(w.Conns[0], buffer, w.Now >= start)
 		users[1].act(w.Conns[1], buffer, w.Now >= start)
@@ -128,12 +135,15 @@ func TestRandomNetworks(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			r := rand.New(rand.NewPCG(seed, 0))
-			size, path := []int{1, 10, 333, 4096}[r.IntN(4)], bad
-			path.Loss, path.ReorderDelay = r.Float64()/8, time.Duration(r.IntN(500))*time.Millisecond
+			size := []int{1, 10, 333, 4096}[r.IntN(4)]
+			path := bad
+			path.Loss = r.Float64() / 8
+			path.ReorderDelay = time.Duration(r.IntN(500)) * time.Millisecond
 			mtus := [][]int{nil, {400}, {300, 500}}[r.IntN(3)]
 			var script [][]byte
 			for range 40 {
-				if script = append(script, noise(1+r.IntN(1+r.IntN(4*size)), r.Uint64())); r.IntN(4) == 0 {
+				script = append(script, noise(1+r.IntN(1+r.IntN(4*size)), r.Uint64()))
+				if r.IntN(4) == 0 {
 					script = append(script, nil)
 				}
 			}
@@ -160,7 +170,8 @@ func TestControlSequenceOverflows(t *testing.T) {
 			}
 			return true
 		}
-		if exchange(t, w, 0, script...); w.TCPs[0].Stats().Resynchronized != 3 {
+		exchange(t, w, 0, script...)
+		if w.TCPs[0].Stats().Resynchronized != 3 {
 			t.Errorf("seed %d: %+v", seed, w.TCPs[0].Stats())
 		}
 	}
@@ -196,7 +207,8 @@ func TestCloseSurvivesTheLossOfEveryLastACK(t *testing.T) {
 		fin[from] = fin[from] || p.Has(packet.FIN)
 		return !both
 	}
-	if exchange(t, w, 0, []byte("bye")); w.Now > 3*time.Second {
+	exchange(t, w, 0, []byte("bye"))
+	if w.Now > 3*time.Second {
 		t.Errorf("closing took %v", w.Now)
 	}
 }
@@ -211,7 +223,8 @@ func TestThePeerGoesAway(t *testing.T) {
 		"silence": {func(w *sim.World) { w.Paths[1].Set(w.Now, netem.Config{Down: true}) }, engine.ErrTimeout},
 	} {
 		w := connect(t, config(0, 0), clean, 1)
-		if c.event(w); name != "abort" {
+		c.event(w)
+		if name != "abort" {
 			_, _ = w.Conns[0].WriteLetter([]byte("anyone?"))
 		}
 		for w.Step(0) {

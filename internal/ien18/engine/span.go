@@ -24,22 +24,28 @@ func measure(seq packet.Seq, flags packet.Flags, length int, place int64, size i
 			seq++
 		}
 	}
-	data := func(n int) { seq, place = seq.AddData(n), place+int64(n) }
+	data := func(n int) {
+		seq = seq.AddData(n)
+		place = place + int64(n)
+	}
 
 	control(packet.SYN)
 	s.interrupt = seq
-	if control(packet.INT); s.has(packet.INT) {
+	control(packet.INT)
+	if s.has(packet.INT) {
 		data(rest(place, size))
 	}
 	control(packet.ARQ)
 	s.dataPlace = place
-	if data(length); s.has(packet.EOL) {
+	data(length)
+	if s.has(packet.EOL) {
 		data(rest(place, size))
 	}
 	s.trailer = seq
 	control(packet.DSN)
 	control(packet.FIN)
-	s.end, s.endPlace = seq, place
+	s.end = seq
+	s.endPlace = place
 	return s
 }
 

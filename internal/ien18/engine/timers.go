@@ -62,10 +62,14 @@ func (c *Conn) expire(now core.Time) {
 		if c.established && s.sent > 0 {
 			s.pace.timedOut(len(s.flight))
 		}
-		s.sent, s.resendFirst, c.nudgeAt, c.nudges = 0, true, 0, maxNudges
+		s.sent = 0
+		s.resendFirst = true
+		c.nudgeAt = 0
+		c.nudges = maxNudges
 		c.tell(core.RTOEvent{Kind: core.RTOExpired, Now: now})
 	case due(&c.nudgeAt):
-		s.resendFirst, c.nudges = true, c.nudges+1
+		s.resendFirst = true
+		c.nudges = c.nudges + 1
 		s.pace.halve(s.sent)
 	case due(&c.probeAt):
 		s.arqOwed = true
@@ -73,7 +77,8 @@ func (c *Conn) expire(now core.Time) {
 }
 
 func (c *Conn) setTimers(now core.Time) {
-	s, timeout := &c.snd, c.engine.config.Timeout
+	s := &c.snd
+	timeout := c.engine.config.Timeout
 	set := func(at *core.Time, wait time.Duration) { *at = core.Earlier(*at, now+wait) }
 	if len(s.flight) > 0 {
 		wait := min(c.rto, timeout/8) // so that backoff leaves several tries

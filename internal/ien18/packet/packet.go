@@ -93,7 +93,8 @@ func Parse(b []byte) (Packet, error) {
 		return Packet{}, errShort
 	}
 	be := binary.BigEndian
-	header, length := int(b[10]), int(be.Uint16(b[8:]))
+	header := int(b[10])
+	length := int(be.Uint16(b[8:]))
 	switch {
 	case b[11] != formatAndVersion:
 		return Packet{}, errVersion
@@ -195,12 +196,14 @@ func (p *Packet) Fragment(mtu int) []Packet {
 	var pieces []Packet
 	for at := 0; room > 0 && at < len(p.Data); at += room {
 		f := *p
-		f.Seq, f.Data = p.Seq.AddData(at), p.Data[at:min(at+room, len(p.Data))]
+		f.Seq = p.Seq.AddData(at)
+		f.Data = p.Data[at:min(at+room, len(p.Data))]
 		if at > 0 {
 			f.Flags &^= BOS
 		}
 		if at+room < len(p.Data) {
-			f.Flags, f.Checksum = f.Flags&^EOS, 0
+			f.Flags = f.Flags &^ EOS
+			f.Checksum = 0
 		}
 		pieces = append(pieces, f)
 	}

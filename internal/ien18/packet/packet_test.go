@@ -35,7 +35,8 @@ func init() {
 		sum += int(b) << (8 - i%2*8)
 	}
 	sum = ^(sum % 0xffff)
-	written[32], written[33] = byte(sum>>8), byte(sum)
+	written[32] = byte(sum >> 8)
+	written[33] = byte(sum)
 }
 
 func TestHeaderByteByByte(t *testing.T) {
@@ -55,7 +56,8 @@ func TestHeaderByteByByte(t *testing.T) {
 		t.Errorf("read %+v, %v", got, err)
 	}
 	seen := ""
-	if _ = got.EachOption(func(kind uint8, data []byte) { seen += fmt.Sprintf("%d:%x", kind, data) }); seen != "9:beef" {
+	_ = got.EachOption(func(kind uint8, data []byte) { seen += fmt.Sprintf("%d:%x", kind, data) })
+	if seen != "9:beef" {
 		t.Errorf("the options are %s", seen)
 	}
 }

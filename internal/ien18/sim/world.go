@@ -29,8 +29,11 @@ type World struct {
 func New(c engine.Config, path netem.Config, mtus []int, seed uint64) (w *World, err error) {
 	w = new(World)
 	for i := range w.TCPs {
-		c.Net, c.Host, c.Seed[31] = 10, uint32(i+1), byte(i)
-		if w.TCPs[i], err = engine.New(c); err != nil {
+		c.Net = 10
+		c.Host = uint32(i + 1)
+		c.Seed[31] = byte(i)
+		w.TCPs[i], err = engine.New(c)
+		if err != nil {
 			return nil, err
 		}
 		w.Paths[i] = netem.Gateway[[]byte]{Path: netem.New[[]byte](path, 2*seed+uint64(i)), MTUs: mtus, Split: split}
@@ -91,12 +94,14 @@ func (w *World) Step(wake time.Duration) bool {
 			if e.Drop != netem.Delivered {
 				continue
 			}
-			if w.TCPs[1-i].Input(w.Now, e.Value); e.Duplicated {
+			w.TCPs[1-i].Input(w.Now, e.Value)
+			if e.Duplicated {
 				w.TCPs[1-i].Input(w.Now, e.Value)
 			}
 		}
 	}
-	if w.flush(); w.Conns[1] == nil {
+	w.flush()
+	if w.Conns[1] == nil {
 		w.Conns[1] = w.TCPs[1].Accept(port)
 	}
 	return true

@@ -50,10 +50,12 @@ func (l *letters) text(i int) []byte {
 func (l *letters) write(c *engine.Conn) error {
 	for len(l.unsent) > 0 || l.written < l.TCP.Letters {
 		if len(l.unsent) == 0 {
-			l.unsent, l.written = l.text(l.written), l.written+1
+			l.unsent = l.text(l.written)
+			l.written = l.written + 1
 		}
 		n, err := c.WriteLetter(l.unsent)
-		if l.unsent = l.unsent[n:]; n == 0 {
+		l.unsent = l.unsent[n:]
+		if n == 0 {
 			return err
 		}
 	}
@@ -70,11 +72,13 @@ func (l *letters) receive(now time.Duration, c *engine.Conn) error {
 			return err
 		}
 		var intact bool
-		if l.unread, intact = bytes.CutPrefix(l.unread, l.buffer[:n]); !intact || end != (len(l.unread) == 0) {
+		l.unread, intact = bytes.CutPrefix(l.unread, l.buffer[:n])
+		if !intact || end != (len(l.unread) == 0) {
 			return fmt.Errorf("letter %d arrived damaged", l.read+1)
 		}
 		if end {
-			l.read, l.wake = l.read+1, now+l.TCP.ReadPause
+			l.read = l.read + 1
+			l.wake = now + l.TCP.ReadPause
 		}
 	}
 	return nil
@@ -97,7 +101,8 @@ func simulate(ctx context.Context, sc *scenario, windowing string) (Run, error) 
 			return Run{}, fmt.Errorf("only %d letters arrived", users.read)
 		}
 	}
-	sender, receiver := w.TCPs[0].Stats(), w.TCPs[1].Stats()
+	sender := w.TCPs[0].Stats()
+	receiver := w.TCPs[1].Stats()
 	return Run{
 		Windowing: windowing, Letters: users.read, DataPackets: sender.DataSent, AllPackets: sender.Sent + receiver.Sent,
 		PacketsPerLetter: float64(sender.DataSent) / float64(users.read), Fragments: receiver.Fragments, Completion: float64(w.Now) / 1e9,

@@ -23,22 +23,27 @@ func measureClock(s samples) Clock {
 	var forward, gaps, steps float64
 	for i := 1; i < len(s); i++ {
 		step := float64(int32(s.step(i)))
-		gaps, steps = gaps+s.gap(i), steps+step
+		gaps = gaps + s.gap(i)
+		steps = steps + step
 		if step >= 0 {
 			forward++
 		}
 	}
 	var xx, xy, yy float64
 	for i := 1; i < len(s); i++ {
-		x, y := s.gap(i)-gaps/n, float64(int32(s.step(i)))-steps/n
-		xx, xy, yy = xx+x*x, xy+x*y, yy+y*y
+		x := s.gap(i) - gaps/n
+		y := float64(int32(s.step(i))) - steps/n
+		xx = xx + x*x
+		xy = xy + x*y
+		yy = yy + y*y
 	}
 	c := Clock{Forward: forward / n}
 	if yy > 0 {
 		c.Correlation = math.Round(1e4*xy/math.Sqrt(xx*yy)) / 1e4
 	}
 	// Without a clock the correlation is within a few 1/√n of zero.
-	if c.Follows = c.Forward >= 0.99 && c.Correlation > 6/math.Sqrt(n); c.Follows {
+	c.Follows = c.Forward >= 0.99 && c.Correlation > 6/math.Sqrt(n)
+	if c.Follows {
 		c.Hertz = math.Round(xy / xx)
 	}
 	return c

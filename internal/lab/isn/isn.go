@@ -87,7 +87,9 @@ func Study(o Options, factories ...Factory) (*Results, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	o.Samples, o.Rate, o.Lifetime = cmp.Or(o.Samples, 10_000), cmp.Or(o.Rate, 100e6), cmp.Or(o.Lifetime, time.Second)
+	o.Samples = cmp.Or(o.Samples, 10_000)
+	o.Rate = cmp.Or(o.Rate, 100e6)
+	o.Lifetime = cmp.Or(o.Lifetime, time.Second)
 	r := &Results{Format: Format, Samples: o.Samples, Seed: o.Seed, Rate: o.Rate, Lifetime: o.Lifetime.Seconds()}
 	for _, factory := range factories {
 		g, err := measure(o, factory)

@@ -59,7 +59,8 @@ func learnCongruence(s samples) guesser {
 			if x.ModInverse(y.Mod(y.Quo(step(i-1), &g), reduced), reduced) == nil {
 				continue
 			}
-			a, m := x.Mod(x.Mul(&x, y.Quo(step(i), &g)), reduced).Uint64(), m.Uint64()
+			a := x.Mod(x.Mul(&x, y.Quo(step(i), &g)), reduced).Uint64()
+			m := m.Uint64()
 			c := (uint64(s[i].isn) + m - a*uint64(s[i-1].isn)%m) % m
 			return func(s samples, i int) uint32 { return uint32((a*uint64(s[i-1].isn)%m + c) % m) }
 		}

@@ -54,7 +54,8 @@ func predict(target string, s samples) (all []Prediction) {
 			misses[i] = s[i].isn - guess(s, i)
 		}
 		p := score(misses[half/2:half], misses[half:])
-		p.Target, p.Method = target, method.name
+		p.Target = target
+		p.Method = method.name
 		all = append(all, p)
 	}
 	return all
@@ -101,13 +102,16 @@ func score(old, fresh []uint32) (p Prediction) {
 
 // thickest returns the start of the range that holds most of sorted, which wraps round.
 func thickest(sorted []uint32, width uint32) (start uint32) {
-	n, most, end := len(sorted), 0, 0
+	n := len(sorted)
+	most := 0
+	end := 0
 	for i, from := range sorted {
 		for end < i+n && sorted[end%n]-from < width {
 			end++
 		}
 		if end-i > most {
-			most, start = end-i, from
+			most = end - i
+			start = from
 		}
 	}
 	return start

@@ -16,7 +16,8 @@ import (
 // WriteTable writes a line for each generator, and what the columns mean.
 func (r *Results) WriteTable(w io.Writer) error {
 	var text strings.Builder
-	t, columns := r.summary(), tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	t := r.summary()
+	columns := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(columns, strings.ToUpper(strings.Join(t.Head, "\t")))
 	for _, row := range t.Rows {
 		fmt.Fprintln(columns, strings.Join(row, "\t"))
@@ -32,7 +33,8 @@ func (r *Results) summary() plot.Table {
 		Labels: 3,
 	}
 	for _, g := range r.Generators {
-		method, clock := "-", "no"
+		method := "-"
+		clock := "no"
 		if g.Best.Bits < 32 {
 			method = g.Best.Method
 		}
@@ -108,10 +110,12 @@ func (r *Results) comparisons() []plot.Plot {
 	marks := plot.Series{Style: plot.Markers}
 	for i, g := range r.Generators {
 		bits.X.Categories = append(bits.X.Categories, g.Name)
-		marks.X, marks.Y = append(marks.X, float64(i)), append(marks.Y, g.Best.Bits)
+		marks.X = append(marks.X, float64(i))
+		marks.Y = append(marks.Y, g.Best.Bits)
 		curve := plot.Series{Name: g.Name, Style: plot.Joined, Color: i}
 		for _, o := range g.Overlaps {
-			curve.X, curve.Y = append(curve.X, float64(o.Rate)/1e6), append(curve.Y, 100*o.Share)
+			curve.X = append(curve.X, float64(o.Rate)/1e6)
+			curve.Y = append(curve.Y, 100*o.Share)
 		}
 		overlap.Series = append(overlap.Series, curve)
 	}

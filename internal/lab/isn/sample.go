@@ -63,7 +63,8 @@ func (s *sampler) take(stack uint64, peer func(int) netip.AddrPort, next spacing
 		return nil
 	}
 	generator, err := s.factory()
-	if s.err = err; err != nil {
+	s.err = err
+	if err != nil {
 		return nil
 	}
 	defer func() {
@@ -73,15 +74,19 @@ func (s *sampler) take(stack uint64, peer func(int) netip.AddrPort, next spacing
 	}()
 	s.name = generator.Name()
 
-	times, luck := s.stream(0), s.stream(1+stack)
+	times := s.stream(0)
+	luck := s.stream(1 + stack)
 	info := core.ConnInfo{Local: server}
 	binary.BigEndian.PutUint64(info.Secret[:], luck.Uint64())
 	binary.BigEndian.PutUint64(info.Secret[8:], luck.Uint64())
-	calls, taken := make([]core.ConnInfo, s.Samples), make(samples, s.Samples)
+	calls := make([]core.ConnInfo, s.Samples)
+	taken := make(samples, s.Samples)
 	for i := range calls {
 		info.Now += next(times)
-		info.Remote, info.Seed = peer(i), luck.Uint64()
-		calls[i], taken[i].at = info, info.Now
+		info.Remote = peer(i)
+		info.Seed = luck.Uint64()
+		taken[i].at = info.Now
+		calls[i] = info
 	}
 
 	start := time.Now()

@@ -34,7 +34,9 @@ type scale struct {
 func newScale(a Axis, data [][]float64, count int) scale {
 	s := scale{Axis: a}
 	if n := len(a.Categories); n > 0 {
-		s.Log, s.Min, s.Max = false, -0.5, float64(n)-0.5
+		s.Log = false
+		s.Min = -0.5
+		s.Max = float64(n) - 0.5
 		for i := 0; i < n; i += (n + 23) / 24 {
 			s.ticks = append(s.ticks, tick{float64(i), shorten(a.Categories[i], 130)})
 		}
@@ -58,26 +60,32 @@ func (s *scale) usable(v float64) bool {
 }
 
 func (s *scale) cover(data [][]float64) {
-	s.Min, s.Max = math.Inf(1), math.Inf(-1)
+	s.Min = math.Inf(1)
+	s.Max = math.Inf(-1)
 	for _, values := range data {
 		for _, v := range values {
 			if s.usable(v) {
-				s.Min, s.Max = min(s.Min, v), max(s.Max, v)
+				s.Min = min(s.Min, v)
+				s.Max = max(s.Max, v)
 			}
 		}
 	}
 	if s.Min > s.Max {
-		s.Min, s.Max = 1, 1
+		s.Min = 1
+		s.Max = 1
 	}
 	if s.Zero && !s.Log {
-		s.Min, s.Max = min(s.Min, 0), max(s.Max, 0)
+		s.Min = min(s.Min, 0)
+		s.Max = max(s.Max, 0)
 	}
 	size := max(math.Abs(s.Min), math.Abs(s.Max))
 	switch {
 	case size < 1e-100:
-		s.Min, s.Max = 0, 1
+		s.Min = 0
+		s.Max = 1
 	case s.Max-s.Min < size*1e-6:
-		s.Min, s.Max = s.Min-size/10, s.Max+size/10
+		s.Min = s.Min - size/10
+		s.Max = s.Max + size/10
 	}
 }
 
@@ -88,7 +96,8 @@ func (s *scale) linearTicks(fixed bool, count int) {
 	step := math.Pow10(exponent)
 	switch ratio := rough / step; {
 	case ratio > 7:
-		step, exponent = step*10, exponent+1
+		step = step * 10
+		exponent = exponent + 1
 	case ratio > 3:
 		step *= 5
 	case ratio > 1.4:
@@ -96,11 +105,13 @@ func (s *scale) linearTicks(fixed bool, count int) {
 	}
 	if !fixed {
 		// Reach for the next tick unless that would waste much room.
-		low, high := math.Floor(s.Min/step+slack)*step, math.Ceil(s.Max/step-slack)*step
+		low := math.Floor(s.Min/step+slack) * step
+		high := math.Ceil(s.Max/step-slack) * step
 		if high-s.Max > step*0.6 {
 			high = s.Max + step/5
 		}
-		s.Min, s.Max = low, high
+		s.Min = low
+		s.Max = high
 	}
 	first := math.Ceil(s.Min/step - slack)
 	for i := range 4 * count {
@@ -121,7 +132,8 @@ func (s *scale) linearTicks(fixed bool, count int) {
 func (s *scale) logTicks(fixed bool, count int) {
 	if !fixed {
 		margin := max(math.Pow(s.Max/s.Min, 0.04), 1.1)
-		s.Min, s.Max = s.Min/margin, s.Max*margin
+		s.Min = s.Min / margin
+		s.Max = s.Max * margin
 	}
 	decades := math.Log10(s.Max / s.Min)
 	if decades < 0.8 {

@@ -44,13 +44,17 @@ func bounded(low, high []float64, i int) bool {
 func (s Series) color() string { return palette[uint(s.Color)%uint(Colors)] }
 
 func (s Series) stroke() string {
-	color, width := s.color(), 1.4
+	color := s.color()
+	width := 1.4
 	dashes := [...]string{"none", "7 2", "2 2", "7 2 2 2"}[uint(s.Color)/uint(Colors)%4]
 	switch s.Style {
 	case Dashed:
-		width, dashes = 1, "4 3"
+		width = 1
+		dashes = "4 3"
 	case Reference:
-		color, width, dashes = "#777", 1, "6 3"
+		color = "#777"
+		width = 1
+		dashes = "6 3"
 	default:
 	}
 	return fmt.Sprintf(`fill="none" stroke="%s" stroke-width="%g" stroke-dasharray="%s" stroke-linejoin="round"`, color, width, dashes)
@@ -102,7 +106,8 @@ func (c *canvas) line(s Series) {
 		for _, at := range column {
 			p.line(at.x, at.y)
 		}
-		open, connected = false, true
+		open = false
+		connected = true
 	}
 	for i := range s.X {
 		at, ok := c.point(s, i)
@@ -113,7 +118,8 @@ func (c *canvas) line(s Series) {
 		case !ok:
 			connected = false
 		case !open:
-			column, open = [4]point{at, at, at, at}, true
+			column = [4]point{at, at, at, at}
+			open = true
 		case at.y < column[1].y:
 			column[1] = at
 		case at.y > column[2].y:
@@ -138,7 +144,8 @@ func (c *canvas) band(s Series) {
 				p.line(at.x, at.y)
 			}
 		}
-		upper, lower = nil, nil
+		upper = nil
+		lower = nil
 	}
 	for i := range s.X {
 		at, ok := c.point(s, i)
@@ -146,11 +153,13 @@ func (c *canvas) band(s Series) {
 			flush()
 			continue
 		}
-		high, low := c.y.at(s.High[i]), c.y.at(s.Low[i])
+		high := c.y.at(s.High[i])
+		low := c.y.at(s.Low[i])
 		if n := len(upper) - 1; n >= 0 && int(upper[n].x) == int(at.x) {
 			upper[n].y, lower[n].y = min(upper[n].y, high), max(lower[n].y, low)
 		} else {
-			upper, lower = append(upper, point{at.x, high}), append(lower, point{at.x, low})
+			upper = append(upper, point{at.x, high})
+			lower = append(lower, point{at.x, low})
 		}
 	}
 	flush()
@@ -162,7 +171,8 @@ func (c *canvas) dots(s Series) {
 	seen := map[point]bool{}
 	for i := range s.X {
 		at, ok := c.point(s, i)
-		if at = (point{math.Round(at.x), math.Round(at.y)}); ok && !seen[at] {
+		at = (point{math.Round(at.x), math.Round(at.y)})
+		if ok && !seen[at] {
 			seen[at] = true
 			p.move(at.x, at.y)
 			p.data = append(p.data, "h0"...)
@@ -201,13 +211,15 @@ func (c *canvas) markers(s Series) {
 		seen[cell] = true
 		s.mark(&marks, at)
 		if bounded(s.Low, s.High, i) {
-			low, high := c.y.at(s.Low[i]), c.y.at(s.High[i])
+			low := c.y.at(s.Low[i])
+			high := c.y.at(s.High[i])
 			bars.segment(at.x, low, at.x, high)
 			bars.segment(at.x-3, low, at.x+3, low)
 			bars.segment(at.x-3, high, at.x+3, high)
 		}
 		if bounded(s.Left, s.Right, i) {
-			left, right := c.x.at(s.Left[i]), c.x.at(s.Right[i])
+			left := c.x.at(s.Left[i])
+			right := c.x.at(s.Right[i])
 			bars.segment(left, at.y, right, at.y)
 			bars.segment(left, at.y-3, left, at.y+3)
 			bars.segment(right, at.y-3, right, at.y+3)
@@ -249,12 +261,15 @@ type path struct {
 func tenths(v float64) int { return int(math.Round(v * 10)) }
 
 func (p *path) move(x, y float64) {
-	p.x, p.y, p.last = tenths(x), tenths(y), nil
+	p.x = tenths(x)
+	p.y = tenths(y)
+	p.last = nil
 	p.command('M', p.x, p.y)
 }
 
 func (p *path) line(x, y float64) {
-	toX, toY := tenths(x), tenths(y)
+	toX := tenths(x)
+	toY := tenths(y)
 	switch {
 	case toY != p.y:
 		p.last = nil
@@ -263,12 +278,14 @@ func (p *path) line(x, y float64) {
 	default:
 		// Level steps the same way join into one.
 		if p.last == nil || (toX > p.x) != (p.x > p.from) {
-			p.last, p.from = p.data, p.x
+			p.last = p.data
+			p.from = p.x
 		}
 		p.data = p.last
 		p.command('h', toX-p.from)
 	}
-	p.x, p.y = toX, toY
+	p.x = toX
+	p.y = toY
 }
 
 func (p *path) segment(x0, y0, x1, y1 float64) {

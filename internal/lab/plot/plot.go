@@ -65,7 +65,8 @@ const (
 
 // SVG returns the plot as an element that is also a whole SVG file.
 func (p Plot) SVG() string {
-	width, height := float64(p.Width), float64(p.Height)
+	width := float64(p.Width)
+	height := float64(p.Height)
 	if width <= 0 {
 		width = 560
 	}
@@ -80,7 +81,8 @@ func (p Plot) SVG() string {
 
 	var xs, ys [][]float64
 	for _, s := range p.Series {
-		xs, ys = append(xs, s.X, s.Left, s.Right), append(ys, s.Y, s.Low, s.High)
+		xs = append(xs, s.X, s.Left, s.Right)
+		ys = append(ys, s.Y, s.Low, s.High)
 	}
 	c.y = newScale(p.Y, ys, int((bottom-top)/42))
 	left := 34 + c.y.widestTick()
@@ -113,7 +115,10 @@ func (p Plot) SVG() string {
 
 // axes draws the frame, and returns the extra height that slanted labels took.
 func (c *canvas) axes() (extra float64) {
-	left, right, bottom, top := c.x.from, c.x.to, c.y.from, c.y.to
+	left := c.x.from
+	right := c.x.to
+	bottom := c.y.from
+	top := c.y.to
 	slant := c.x.widestTick()+6 > (right-left)/float64(max(len(c.x.ticks), 1))
 	if slant {
 		extra = float64(int(c.x.widestTick() * 0.6))
@@ -158,14 +163,16 @@ func (c *canvas) legend(series []Series, top, width float64) float64 {
 			rows = append(rows, row{})
 		}
 		last := &rows[len(rows)-1]
-		last.entries, last.width = append(last.entries, s), last.width+w
+		last.entries = append(last.entries, s)
+		last.width = last.width + w
 	}
 	seen := map[string]bool{}
 	for _, s := range series {
 		if s.Name == "" || seen[s.Name] {
 			continue
 		}
-		if seen[s.Name] = true; len(seen) <= legendMost {
+		seen[s.Name] = true
+		if len(seen) <= legendMost {
 			s.Name = shorten(s.Name, width-legendKey-30)
 			add(s)
 		}
@@ -174,7 +181,8 @@ func (c *canvas) legend(series []Series, top, width float64) float64 {
 		add(Series{Name: fmt.Sprintf("and %d more", len(seen)-legendMost), Style: noSample})
 	}
 	for i, r := range rows {
-		x, y := (width-r.width)/2+7, top+legendRow*float64(i)+8
+		x := (width-r.width)/2 + 7
+		y := top + legendRow*float64(i) + 8
 		for _, s := range r.entries {
 			c.sample(s, x, y)
 			c.text(x+legendKey, y+4, "", s.Name)

@@ -63,10 +63,12 @@ func numbers(values []string) (read []float64, name string, ok bool) {
 
 // wide reports whether values need a logarithmic axis, and can have one.
 func wide(values []float64) bool {
-	low, high := math.Inf(1), 0.0
+	low := math.Inf(1)
+	high := 0.0
 	for _, v := range values {
 		if !math.IsNaN(v) {
-			low, high = min(low, v), max(high, v)
+			low = min(low, v)
+			high = max(high, v)
 		}
 	}
 	return low > 0 && high > 30*low
@@ -85,7 +87,8 @@ func sweepAxis(swept lab.Axis) (plot.Axis, []float64, plot.Style) {
 		axis.Log = sorted[0] > 0 && sorted[len(sorted)/2] < sorted[len(sorted)-1]/3
 		return axis, places, plot.Joined
 	}
-	places, axis.Categories = nil, swept.Values
+	places = nil
+	axis.Categories = swept.Values
 	for i := range swept.Values {
 		places = append(places, float64(i))
 	}

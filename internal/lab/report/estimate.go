@@ -12,7 +12,8 @@ import (
 type estimate struct{ mean, margin float64 }
 
 func newEstimate(samples []float64) estimate {
-	e, n := estimate{mean(samples), math.NaN()}, float64(len(samples))
+	e := estimate{mean(samples), math.NaN()}
+	n := float64(len(samples))
 	if n < 2 {
 		return e
 	}

@@ -133,7 +133,8 @@ func subjects(flows []*lab.FlowResult) (found []subject) {
 
 func runSection(run *lab.Run, label string) plot.Section {
 	sampled := sampledFlows(run)
-	flows, path := timeline{label: label}, timeline{label: label}
+	flows := timeline{label: label}
+	path := timeline{label: label}
 	flows.add(run, subjects(sampled)...)
 	path.add(run, subject{name: "queue", series: []*lab.Series{run.Path.Series}})
 	capacity := path.lines(quantity{column: lab.ColumnCapacity, factor: perMega, averaged: true}, plot.Reference, "capacity")
@@ -185,7 +186,9 @@ func gauges(flows []*lab.FlowResult) (found []quantity) {
 			q := quantity{title: "Gauge " + name, label: name, column: column.Name, factor: 1}
 			for _, u := range gaugeUnits {
 				if stem, ok := strings.CutSuffix(name, u.ending); ok {
-					q.label, q.unit, q.factor = stem, u.unit, u.factor
+					q.label = stem
+					q.unit = u.unit
+					q.factor = u.factor
 				}
 			}
 			found = append(found, q)

@@ -50,7 +50,8 @@ func newStudy(results *lab.Results) *study {
 	for _, axis := range results.Sweep {
 		s.axes = append(s.axes, lab.Axis{Key: shortKey(axis.Key, results.Sweep), Values: axis.Values})
 	}
-	last, seen := -1, map[string]bool{}
+	last := -1
+	seen := map[string]bool{}
 	for i := range results.Runs {
 		run := &results.Runs[i]
 		if number := run.Index / max(results.Repeats, 1); i == 0 || number != last {
@@ -58,14 +59,16 @@ func newStudy(results *lab.Results) *study {
 			for _, axis := range results.Sweep {
 				c.values = append(c.values, run.Params[axis.Key])
 			}
-			s.combinations, last = append(s.combinations, c), number
+			s.combinations = append(s.combinations, c)
+			last = number
 		}
 		c := s.combinations[len(s.combinations)-1]
 		c.runs = append(c.runs, run)
 		s.manyFlows = s.manyFlows || len(run.Flows) > 1
 		for j := range run.Flows {
 			if name := groupOf(&run.Flows[j]); !seen[name] {
-				s.groups, seen[name] = append(s.groups, name), true
+				s.groups = append(s.groups, name)
+				seen[name] = true
 			}
 		}
 	}
@@ -120,9 +123,11 @@ func count(n int, noun string) string {
 
 // span gives the range of a figure over all runs.
 func (s *study) span(of func(*lab.Run) float64) string {
-	low, high := of(&s.Runs[0]), of(&s.Runs[0])
+	low := of(&s.Runs[0])
+	high := of(&s.Runs[0])
 	for i := range s.Runs {
-		low, high = min(low, of(&s.Runs[i])), max(high, of(&s.Runs[i]))
+		low = min(low, of(&s.Runs[i]))
+		high = max(high, of(&s.Runs[i]))
 	}
 	return join(" to ", slices.Compact([]string{brief(low), brief(high)})...)
 }

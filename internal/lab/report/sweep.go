@@ -21,11 +21,13 @@ const (
 func (s *study) layout() (x, color int) {
 	x = none
 	best := func(score func(values int, numeric bool) int) int {
-		found, most := none, math.MinInt
+		found := none
+		most := math.MinInt
 		for i, axis := range s.axes {
 			_, _, numeric := numbers(axis.Values)
 			if v := score(len(axis.Values), numeric); i != x && len(axis.Values) > 1 && v > most {
-				found, most = i, v
+				found = i
+				most = v
 			}
 		}
 		return found
@@ -171,9 +173,11 @@ func (s *study) sweepPlot(p *panel, m metric, groups []string, x, color int) (pl
 			if math.IsNaN(e.mean) {
 				continue
 			}
-			name, shade := s.legend(c, color), s.index(c, color)%plot.Colors
+			name := s.legend(c, color)
+			shade := s.index(c, color) % plot.Colors
 			if len(groups) > 1 {
-				name, shade = group, slices.Index(groups, group)
+				name = group
+				shade = slices.Index(groups, group)
 			}
 			add(set.get(name, shade, style), estimate{mean: places[s.index(c, x)]}, e)
 			values = append(values, e.mean)
@@ -199,7 +203,8 @@ type seriesSet []plot.Series
 func (set *seriesSet) get(name string, color int, style plot.Style) *plot.Series {
 	i := slices.IndexFunc(*set, func(s plot.Series) bool { return s.Name == name })
 	if i < 0 {
-		i, *set = len(*set), append(*set, plot.Series{Name: name, Color: color, Style: style})
+		i = len(*set)
+		*set = append(*set, plot.Series{Name: name, Color: color, Style: style})
 	}
 	return &(*set)[i]
 }
@@ -207,8 +212,12 @@ func (set *seriesSet) get(name string, color int, style plot.Style) *plot.Series
 func add(s *plot.Series, x, y estimate) {
 	left, right := x.bounds()
 	low, high := y.bounds()
-	s.X, s.Left, s.Right = append(s.X, x.mean), append(s.Left, left), append(s.Right, right)
-	s.Y, s.Low, s.High = append(s.Y, y.mean), append(s.Low, low), append(s.High, high)
+	s.X = append(s.X, x.mean)
+	s.Left = append(s.Left, left)
+	s.Right = append(s.Right, right)
+	s.Y = append(s.Y, y.mean)
+	s.Low = append(s.Low, low)
+	s.High = append(s.High, high)
 }
 
 // tradeOff plots each group of each combination by its delay and its goodput.
@@ -234,7 +243,8 @@ func (s *study) tradeOff() plot.Section {
 		var delays []float64
 		for _, c := range s.combinations {
 			for _, group := range s.groups {
-				rtt, rate := delay.estimate(c, group), goodput.estimate(c, group)
+				rtt := delay.estimate(c, group)
+				rate := goodput.estimate(c, group)
 				if math.IsNaN(rtt.mean) {
 					continue
 				}
@@ -255,7 +265,8 @@ func (s *study) tradeOff() plot.Section {
 				delays = append(delays, rtt.mean)
 			}
 		}
-		figure.Series, figure.X.Log = set, wide(delays)
+		figure.Series = set
+		figure.X.Log = wide(delays)
 		figure.X.Zero, figure.Y.Zero = false, false // the differences are the point
 		section.Plots = append(section.Plots, figure)
 	}

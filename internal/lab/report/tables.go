@@ -31,7 +31,8 @@ func (s *study) newTable(caption string, labels []string, metrics []metric) *tab
 }
 
 func (t *table) add(c *combination, group string, metrics []metric, labels ...string) {
-	if t.rows++; t.rows > mostRows {
+	t.rows++
+	if t.rows > mostRows {
 		return
 	}
 	row := slices.Concat(c.values, labels)

@@ -47,7 +47,8 @@ type subject struct {
 func flowSubject(name string, color int, flows []*lab.FlowResult) subject {
 	s := subject{name: name, color: color}
 	for _, f := range flows {
-		s.series, s.mss = append(s.series, f.Series), append(s.mss, f.MSS)
+		s.series = append(s.series, f.Series)
+		s.mss = append(s.mss, f.MSS)
 	}
 	return s
 }
@@ -61,7 +62,8 @@ type timeline struct {
 
 func (t *timeline) add(run *lab.Run, subjects ...subject) {
 	t.subjects = append(t.subjects, subjects...)
-	t.duration, t.rtt = max(t.duration, busyUntil(run)), max(t.rtt, run.Path.RTT)
+	t.duration = max(t.duration, busyUntil(run))
+	t.rtt = max(t.rtt, run.Path.RTT)
 }
 
 // busyUntil returns the end of a run, or of its flows if they all end early.
@@ -127,9 +129,11 @@ func (t *timeline) pool(q quantity, s subject) (line plot.Series) {
 		if len(values) == 0 {
 			continue
 		}
-		line.X, line.Y = append(line.X, mean(times[b])), append(line.Y, mean(values))
+		line.X = append(line.X, mean(times[b]))
+		line.Y = append(line.Y, mean(values))
 		if len(s.series) > 1 {
-			line.Low, line.High = append(line.Low, slices.Min(values)), append(line.High, slices.Max(values))
+			line.Low = append(line.Low, slices.Min(values))
+			line.High = append(line.High, slices.Max(values))
 		}
 	}
 	return line
@@ -144,7 +148,10 @@ func (t *timeline) lines(q quantity, style plot.Style, name string) (lines []plo
 		} else if s.series[0] != nil {
 			line = plot.Series{X: s.series[0].Time, Y: q.values(s, 0)}
 		}
-		switch line.Name, line.Style, line.Color = s.name, style, s.color; {
+		line.Name = s.name
+		line.Style = style
+		line.Color = s.color
+		switch {
 		case name != "" && len(t.subjects) > 1:
 			line.Name = name + " of " + s.name
 		case name != "":

@@ -33,8 +33,10 @@ func happens(stream *rand.PCG, probability float64) bool {
 func (c *chance) loses(config *Config, data bool) bool {
 	lost := c.losesAtRandom(config.Loss, config.Burst)
 	if data && config.LossEvery > 0 {
-		if c.data++; c.data >= config.LossEvery {
-			c.data, lost = 0, true
+		c.data++
+		if c.data >= config.LossEvery {
+			c.data = 0
+			lost = true
 		}
 	}
 	return lost

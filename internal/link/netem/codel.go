@@ -26,7 +26,8 @@ func (c *codel) signals(config *Config, now, sojourn time.Duration, size, backlo
 	c.largest = max(c.largest, size)
 	switch {
 	case sojourn < cmp.Or(config.Target, 5*time.Millisecond), backlog <= c.largest:
-		c.patience, c.signalling = 0, false
+		c.patience = 0
+		c.signalling = false
 		return false
 	case c.patience == 0:
 		c.patience = now + interval
@@ -37,10 +38,13 @@ func (c *codel) signals(config *Config, now, sojourn time.Duration, size, backlo
 		c.count++
 	default:
 		// If the last spell was recent, the pace that ended it is the best guess.
-		if c.count -= c.startCount; c.count < 1 || now-c.next >= 16*interval {
+		c.count -= c.startCount
+		if c.count < 1 || now-c.next >= 16*interval {
 			c.count = 1
 		}
-		c.signalling, c.startCount, c.next = true, c.count, now
+		c.signalling = true
+		c.startCount = c.count
+		c.next = now
 	}
 	c.next += time.Duration(float64(interval) / math.Sqrt(float64(c.count)))
 	return true

@@ -51,7 +51,8 @@ func TestCoDelRecallsOnlyARecentPace(t *testing.T) {
 	for _, pause := range []time.Duration{time.Second, 3 * time.Second} {
 		r := newRig(t, managed).offer(7000, 0, full).wait(pause)
 		n := len(signalTimes(r.events))
-		times, want := signalTimes(r.offer(7000, 0, full).finish()), 100.0
+		times := signalTimes(r.offer(7000, 0, full).finish())
+		want := 100.0
 		if pause == time.Second {
 			want /= math.Sqrt(float64(n - 1))
 		}

@@ -43,15 +43,19 @@ func (l *link) transmit(start time.Duration, size int) time.Duration {
 	switch {
 	case l.trace != nil:
 		if start > l.free || l.credit == 0 {
-			l.next, l.credit, l.free = l.chanceFrom(start), 0, start
+			l.next = l.chanceFrom(start)
+			l.credit = 0
+			l.free = start
 		}
 		for ; l.credit < size; l.next++ {
-			l.credit, l.free = l.credit+chanceBytes, l.trace.at(l.next)
+			l.credit = l.credit + chanceBytes
+			l.free = l.trace.at(l.next)
 		}
 		l.credit -= size
 	case l.rate > 0:
 		work := int64(size)*8*int64(time.Second) + l.owed
-		l.free, l.owed = start+time.Duration(work/l.rate), work%l.rate
+		l.free = start + time.Duration(work/l.rate)
+		l.owed = work % l.rate
 	default:
 		l.free = start
 	}

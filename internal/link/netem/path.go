@@ -41,7 +41,8 @@ func (p *Path[T]) Set(now time.Duration, config Config) {
 // Send offers a packet. Pop reports its fate, even if it is dropped at once.
 func (p *Path[T]) Send(now time.Duration, packet Packet[T]) {
 	p.advance(now)
-	c, e := &p.config, Event[T]{Packet: packet, At: now}
+	c := &p.config
+	e := Event[T]{Packet: packet, At: now}
 	switch {
 	case c.Down:
 		e.Drop = DropOutage
@@ -85,7 +86,8 @@ func (p *Path[T]) Deadline() (time.Duration, bool) {
 func (p *Path[T]) Pop(now time.Duration) (e Event[T], ok bool) {
 	p.advance(now)
 	if next := p.due.first(); next != nil && next.At <= now {
-		e, ok = *next, true
+		e = *next
+		ok = true
 		p.due.remove(next)
 	}
 	return e, ok
@@ -112,7 +114,8 @@ func (p *Path[T]) advance(now time.Duration) {
 			if e.ECT {
 				e.Marked = true
 			} else {
-				e.At, e.Drop = start, DropCoDel
+				e.At = start
+				e.Drop = DropCoDel
 			}
 		}
 		if e.Drop == Delivered {

@@ -49,7 +49,8 @@ func (r *rig) offer(n int, gap time.Duration, p Packet[int]) *rig {
 
 func (r *rig) finish() []Event[int] {
 	r.t.Helper()
-	if r.wait(time.Hour); len(r.events) != r.sent {
+	r.wait(time.Hour)
+	if len(r.events) != r.sent {
 		r.t.Fatalf("%d events for %d packets", len(r.events), r.sent)
 	}
 	return r.events
@@ -130,13 +131,15 @@ func TestRandomAndBurstyLoss(t *testing.T) {
 
 func TestJitterKeepsOrder(t *testing.T) {
 	for _, gap := range []time.Duration{ms / 10, 20 * ms} {
-		least, most := time.Hour, time.Duration(0)
+		least := time.Hour
+		most := time.Duration(0)
 		for i, e := range newRig(t, Config{Delay: 20 * ms, Jitter: 5 * ms}).offer(2000, gap, full).finish() {
 			if e.Value != i {
 				t.Fatalf("packet %d came in place %d", e.Value, i)
 			}
 			delay := e.At - time.Duration(i)*gap
-			least, most = min(least, delay), max(most, delay)
+			least = min(least, delay)
+			most = max(most, delay)
 		}
 		if least < 15*ms || most > 25*ms || gap > 10*ms && most-least < 9*ms {
 			t.Errorf("delays from %v to %v", least, most)
@@ -174,7 +177,9 @@ func TestLookingChangesNothing(t *testing.T) {
 		if seed%4 < 2 {
 			c.Trace = mustRead(t, "0\n3\n3\n4\n5")
 		}
-		r, lazy, random := newRig(t, c), New[int](c, 1), rand.New(rand.NewPCG(seed, 0))
+		r := newRig(t, c)
+		lazy := New[int](c, 1)
+		random := rand.New(rand.NewPCG(seed, 0))
 		for i := range 2000 {
 			p := Packet[int]{Value: i, Size: 40 + random.IntN(3000), Extra: time.Duration(random.IntN(4)) * 7 * ms}
 			lazy.Send(r.now, p)
@@ -200,7 +205,8 @@ func carry(p *Path[int], now *time.Duration, packets int) {
 }
 
 func TestNoAllocationInSteadyState(t *testing.T) {
-	p, now := New[int](Config{Rate: 90e6, Queue: 100000, CoDel: true, Delay: 20 * ms, Reorder: 0.01}, 1), time.Duration(0)
+	p := New[int](Config{Rate: 90e6, Queue: 100000, CoDel: true, Delay: 20 * ms, Reorder: 0.01}, 1)
+	now := time.Duration(0)
 	carry(p, &now, 50000)
 	if n := testing.AllocsPerRun(5, func() { carry(p, &now, 5000) }); n != 0 {
 		t.Errorf("%v allocations", n)

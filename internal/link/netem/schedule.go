@@ -14,7 +14,8 @@ func (r *ring[E]) push(e *E) {
 	if r.len == len(r.items) {
 		items := make([]E, max(2*r.len, 16))
 		copy(items[copy(items, r.items[r.head:]):], r.items[:r.head])
-		r.items, r.head = items, 0
+		r.items = items
+		r.head = 0
 	}
 	*r.at(r.len) = *e
 	r.len++
@@ -23,7 +24,8 @@ func (r *ring[E]) push(e *E) {
 func (r *ring[E]) pop() {
 	var none E
 	*r.first() = none
-	r.head, r.len = (r.head+1)&(len(r.items)-1), r.len-1
+	r.head = (r.head + 1) & (len(r.items) - 1)
+	r.len = r.len - 1
 }
 
 // schedule orders events by time, and those of one time as they came. Most come
@@ -83,7 +85,8 @@ func (s *schedule[T]) remove(first *Event[T]) {
 }
 
 func (s *schedule[T]) before(i, j int) bool {
-	a, b := &s.heap[i], &s.heap[j]
+	a := &s.heap[i]
+	b := &s.heap[j]
 	return a.At < b.At || a.At == b.At && a.serial < b.serial
 }
 

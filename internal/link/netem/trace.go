@@ -45,7 +45,8 @@ func ReadTrace(name string, r io.Reader) (*Trace, error) {
 	var t Trace
 	lines := bufio.NewScanner(decode(r))
 	lines.Split(splitLines)
-	line, lastLine := 1, 1
+	line := 1
+	lastLine := 1
 	for ; lines.Scan(); line++ {
 		text := strings.TrimSpace(strings.Trim(lines.Text(), "\ufeff\x1a"))
 		if text == "" {
@@ -91,7 +92,8 @@ func (t *Trace) add(text string) error {
 // decode knows UTF-16 by its byte order mark, or by the zero byte of a first
 // character that is ASCII.
 func decode(r io.Reader) io.Reader {
-	buffered, fallback := bufio.NewReader(r), unicode.UTF8
+	buffered := bufio.NewReader(r)
+	fallback := unicode.UTF8
 	switch start, err := buffered.Peek(2); {
 	case err != nil: // the next read meets it again
 	case start[0] == 0:

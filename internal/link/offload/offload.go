@@ -36,7 +36,9 @@ type Cutter struct {
 func (c *Cutter) Packets(p *drivers.Packet) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		c.flat = p.AppendTo(c.flat[:0])
-		be, flat, start := binary.BigEndian, c.flat, p.ChecksumStart
+		be := binary.BigEndian
+		flat := c.flat
+		start := p.ChecksumStart
 		if partial := p.Checksum == drivers.ChecksumPartial; !partial || p.SegmentSize == 0 {
 			if partial {
 				finishChecksum(flat[start:], p.ChecksumOffset)

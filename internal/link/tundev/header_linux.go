@@ -43,7 +43,8 @@ func (h *header) decode(p *drivers.Packet) {
 	switch {
 	case h[atFlags]&unix.VIRTIO_NET_HDR_F_NEEDS_CSUM != 0:
 		p.Checksum = drivers.ChecksumPartial
-		p.ChecksumStart, p.ChecksumOffset = h.get(atChecksumStart), h.get(atChecksumOffset)
+		p.ChecksumStart = h.get(atChecksumStart)
+		p.ChecksumOffset = h.get(atChecksumOffset)
 	case h[atFlags]&unix.VIRTIO_NET_HDR_F_DATA_VALID != 0:
 		p.Checksum = drivers.ChecksumVerified
 	}
@@ -60,7 +61,8 @@ func (h *header) encode(p *drivers.Packet, ipAt int) bool {
 	if p.Checksum != drivers.ChecksumPartial {
 		return p.SegmentSize == 0
 	}
-	start, offset := p.ChecksumStart, p.ChecksumOffset
+	start := p.ChecksumStart
+	offset := p.ChecksumOffset
 	if start < ipAt+ipv4MinLen || offset < 0 || start+offset+2 > len(p.Data) {
 		return false
 	}

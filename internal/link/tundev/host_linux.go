@@ -26,10 +26,12 @@ type hostSide struct {
 
 // configure applies c and returns the device's MTU.
 func (h *hostSide) configure(name string, persistent bool, c Config) (mtu int, err error) {
-	if h.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
+	h.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE)
+	if err != nil {
 		return 0, fmt.Errorf("open netlink: %w", err)
 	}
-	if h.link, err = h.netlink.LinkByName(name); err != nil {
+	h.link, err = h.netlink.LinkByName(name)
+	if err != nil {
 		return 0, fmt.Errorf("look it up: %w", err)
 	}
 	was := *h.link.Attrs()
@@ -38,7 +40,8 @@ func (h *hostSide) configure(name string, persistent bool, c Config) (mtu int, e
 		defer h.release()                             // all goes with the device
 	}
 
-	if mtu = was.MTU; c.MTU != 0 && c.MTU != mtu {
+	mtu = was.MTU
+	if c.MTU != 0 && c.MTU != mtu {
 		if err := h.netlink.LinkSetMTU(h.link, c.MTU); err != nil {
 			return 0, explainChange(err, fmt.Sprintf("link set %s mtu %d", name, c.MTU))
 		}

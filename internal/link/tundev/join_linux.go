@@ -63,7 +63,8 @@ func (j *joiner) join(batch []drivers.Packet) (_ *drivers.Packet, n int) {
 	if len(batch) == 1 || first.SegmentSize < minSegment || !joinable(first) {
 		return first, 1
 	}
-	headers, seq := len(first.Data), be.Uint32(first.Data[atSeq:])
+	headers := len(first.Data)
+	seq := be.Uint32(first.Data[atSeq:])
 	j.masked[0] = mask(j.masked[0], first.Data)
 	size := first.Len() - headers
 	flags := segment.Flags(first.Data[atTCPFlags])
@@ -74,10 +75,12 @@ func (j *joiner) join(batch []drivers.Packet) (_ *drivers.Packet, n int) {
 			p.SegmentSize != first.SegmentSize && (p.SegmentSize != 0 || more > first.SegmentSize) {
 			break
 		}
-		if j.masked[1] = mask(j.masked[1], p.Data); !bytes.Equal(j.masked[0], j.masked[1]) {
+		j.masked[1] = mask(j.masked[1], p.Data)
+		if !bytes.Equal(j.masked[0], j.masked[1]) {
 			break
 		}
-		size, flags = size+more, flags|segment.Flags(p.Data[atTCPFlags])
+		size = size + more
+		flags = flags | segment.Flags(p.Data[atTCPFlags])
 	}
 	if n == 1 {
 		return first, 1
@@ -105,13 +108,15 @@ func mask(b, headers []byte) []byte {
 }
 
 func (j *joiner) build(parts []drivers.Packet, size int, flags segment.Flags) {
-	data, tail := j.joined.Data[:0], j.joined.Tail[:0]
+	data := j.joined.Data[:0]
+	tail := j.joined.Tail[:0]
 	data = append(data, parts[0].Data...)
 	for i := range parts {
 		tail = append(tail, parts[i].Tail...)
 	}
 	j.joined = parts[0]
-	j.joined.Data, j.joined.Tail = data, tail
+	j.joined.Data = data
+	j.joined.Tail = tail
 	data[atTCPFlags] |= byte(flags)
 
 	length := len(data) + size

@@ -22,7 +22,8 @@ var joinedHost = netip.MustParseAddr("10.77.0.2")
 
 // part returns the train that carries data[from:to].
 func part(t *testing.T, addr netip.Addr, tcp layers.TCP, data []byte, from, to int) drivers.Packet {
-	tcp.Seq, tcp.ACK = firstSeq+uint32(from), true
+	tcp.Seq = firstSeq + uint32(from)
+	tcp.ACK = true
 	return offloaded(addr, build(t, addr, 0, tcp, data[from:to]), to-from, joinedMSS)
 }
 
@@ -49,7 +50,8 @@ func writeJoined(t *testing.T, batch []drivers.Packet, limit int) (wire [][]byte
 		return 0
 	}
 	w.batch = batch
-	if w.drain(0); w.n != len(batch) {
+	w.drain(0)
+	if w.n != len(batch) {
 		t.Fatalf("took %d of %d packets: %v", w.n, len(batch), w.errno)
 	}
 	return wire
@@ -75,20 +77,25 @@ func TestJoinedTrainIsTheOneThatGopacketBuilds(t *testing.T) {
 		if length > 65535 {
 			length = 0
 		}
-		if ipSum.Add(got[0][:ipv4MinLen]); int(be.Uint16(got[0][atLength:])) != length || ipSum.Final() != 0 {
+		ipSum.Add(got[0][:ipv4MinLen])
+		if int(be.Uint16(got[0][atLength:])) != length || ipSum.Final() != 0 {
 			t.Errorf("%+v: IP header % x", c, got[0][:ipv4MinLen])
 		}
 	}
 }
 
 func TestOnlyTrainsThatContinueEachOtherAreJoined(t *testing.T) {
-	data, plain := make([]byte, 300_000), layers.TCP{}
+	data := make([]byte, 300_000)
+	plain := layers.TCP{}
 	v4 := func(tcp layers.TCP, from, to int) drivers.Packet { return part(t, joinedHost, tcp, data, from, to) }
 	v6 := func(from, to int) drivers.Packet {
 		return part(t, netip.MustParseAddr("fd77::2"), plain, data, from, to)
 	}
-	first, marked, resized := v4(plain, 0, 3000), v4(plain, 3000, 6000), v4(plain, 3000, 6000)
-	marked.Data[1], resized.SegmentSize = 2, 500
+	first := v4(plain, 0, 3000)
+	marked := v4(plain, 3000, 6000)
+	resized := v4(plain, 3000, 6000)
+	marked.Data[1] = 2
+	resized.SegmentSize = 500
 	for name, batch := range map[string][]drivers.Packet{
 		"a gap":                {first, v4(plain, 4000, 7000)},
 		"a repeat":             {first, first},

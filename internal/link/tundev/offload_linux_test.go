@@ -84,8 +84,11 @@ func TestRefusedOffloadsAreDoneInSoftware(t *testing.T) {
 				tcp := layers.TCP{Seq: firstSeq + uint32(i*c.segmentSize), ACK: true, CWR: i == 0, PSH: last, FIN: last}
 				want = append(want, build(t, addr, i, tcp, piece))
 			}
-			wire, w.batch, w.n = nil, []drivers.Packet{train(t, addr, payload, c.segmentSize)}, 0
-			if w.drain(0); w.n != 1 || !slices.EqualFunc(wire, want, bytes.Equal) {
+			wire = nil
+			w.batch = []drivers.Packet{train(t, addr, payload, c.segmentSize)}
+			w.n = 0
+			w.drain(0)
+			if w.n != 1 || !slices.EqualFunc(wire, want, bytes.Equal) {
 				t.Errorf("%v, %+v: took %d (%v); %d packets differ from the %d expected", addr, c, w.n, w.errno, len(wire), len(want))
 			}
 			if !reflect.DeepEqual(w.batch[0], train(t, addr, payload, c.segmentSize)) {
@@ -102,7 +105,8 @@ func TestHeaderKeepsSegmentSizeBesideTheECNBit(t *testing.T) {
 		t.Fatalf("header % x", h)
 	}
 	got := drivers.Packet{Data: sent.Data, Tail: sent.Tail}
-	if h.decode(&got); !reflect.DeepEqual(got, sent) {
+	h.decode(&got)
+	if !reflect.DeepEqual(got, sent) {
 		t.Errorf("decoded SegmentSize %d, checksum at %d+%d", got.SegmentSize, got.ChecksumStart, got.ChecksumOffset)
 	}
 }
@@ -110,7 +114,8 @@ func TestHeaderKeepsSegmentSizeBesideTheECNBit(t *testing.T) {
 func TestOnlyFlaggedChecksumsAreTrusted(t *testing.T) {
 	for flags, want := range []drivers.Checksum{drivers.ChecksumComplete, drivers.ChecksumPartial, drivers.ChecksumVerified} {
 		var p drivers.Packet
-		if (&header{byte(flags)}).decode(&p); p.Checksum != want {
+		(&header{byte(flags)}).decode(&p)
+		if p.Checksum != want {
 			t.Errorf("flags %d: checksum state %d, want %d", flags, p.Checksum, want)
 		}
 	}
@@ -125,7 +130,8 @@ func TestOffloadFieldsMustFitThePacket(t *testing.T) {
 		"options in the tail":      func(p *drivers.Packet) { p.Data = p.Data[:40] },
 	} {
 		p := train(t, netip.MustParseAddr("10.77.0.2"), make([]byte, 3000), 1000)
-		if spoil(&p); new(header).encode(&p, 0) {
+		spoil(&p)
+		if new(header).encode(&p, 0) {
 			t.Errorf("%s: accepted", name)
 		}
 	}

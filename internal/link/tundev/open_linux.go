@@ -47,7 +47,8 @@ func open(c Config) (*Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	if d.info.MTU, err = d.host.configure(d.name, d.persistent, c); err != nil {
+	d.info.MTU, err = d.host.configure(d.name, d.persistent, c)
+	if err != nil {
 		d.Close()
 		return nil, err
 	}
@@ -56,9 +57,11 @@ func open(c Config) (*Device, error) {
 
 // attach binds fd to the device, and reports whether it has offloads.
 func attach(fd int, c Config) (offload bool, err error) {
-	mode, other := netlink.TUNTAP_MODE_TUN, "TAP"
+	mode := netlink.TUNTAP_MODE_TUN
+	other := "TAP"
 	if c.Ethernet {
-		mode, other = netlink.TUNTAP_MODE_TAP, "TUN"
+		mode = netlink.TUNTAP_MODE_TAP
+		other = "TUN"
 	}
 	flags := uint16(mode) | unix.IFF_NO_PI
 	if link, err := netlink.LinkByName(c.Name); err == nil {
@@ -76,7 +79,8 @@ func attach(fd int, c Config) (offload bool, err error) {
 	}
 
 	if c.Offload {
-		if err = setInterface(fd, c.Name, flags|unix.IFF_VNET_HDR); err == nil {
+		err = setInterface(fd, c.Name, flags|unix.IFF_VNET_HDR)
+		if err == nil {
 			return true, enableOffload(fd)
 		}
 	}
@@ -140,7 +144,8 @@ func FromFile(f *os.File, info drivers.Info) (*Device, error) {
 	var fd int
 	var dupErr error
 	err = raw.Control(func(from uintptr) { fd, dupErr = unix.FcntlInt(from, unix.F_DUPFD_CLOEXEC, 0) })
-	if err = cmp.Or(err, dupErr); err != nil {
+	err = cmp.Or(err, dupErr)
+	if err != nil {
 		return nil, fmt.Errorf("TUN descriptor: %w", err)
 	}
 	return newDevice(fd, info)

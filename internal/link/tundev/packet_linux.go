@@ -59,7 +59,8 @@ func openPacket(c Config) (*Device, error) {
 	if !c.Offload {
 		d.splitter = newSplitter()
 	}
-	if d.raw, err = d.file.SyscallConn(); err == nil {
+	d.raw, err = d.file.SyscallConn()
+	if err == nil {
 		d.info.MTU, err = d.host.configure(c.Name, true, c)
 	}
 	if err == nil {

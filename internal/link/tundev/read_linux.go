@@ -50,7 +50,8 @@ func (r *reader) init(offload bool) {
 		n, _ := r.fill(fd, r.polled) // an error will come again for Read
 		r.polled = r.polled[:n]
 	}
-	r.vectors[0], r.vectors[2] = vector(r.header[:r.headerLen]), vector(r.spill[:])
+	r.vectors[0] = vector(r.header[:r.headerLen])
+	r.vectors[2] = vector(r.spill[:])
 }
 
 // Read implements [drivers.Driver].
@@ -63,10 +64,13 @@ func (d *Device) Read(batch []drivers.Packet) (int, error) {
 
 func (d *Device) read(batch []drivers.Packet) (int, error) {
 	r := &d.reader
-	r.batch, r.n, r.errno = batch, 0, 0
+	r.batch = batch
+	r.n = 0
+	r.errno = 0
 	err := d.raw.Read(r.attempt)
 	for err == nil && r.n == 0 && r.errno == unix.ENETDOWN {
-		if err = d.raw.Control(r.watchInterface); err == nil && r.errno == 0 {
+		err = d.raw.Control(r.watchInterface)
+		if err == nil && r.errno == 0 {
 			err = d.raw.Read(r.attempt)
 		}
 	}
@@ -83,11 +87,14 @@ func (r *reader) tryRead(fd uintptr) bool {
 	defer r.mu.Unlock()
 	batch := r.batch
 	if r.singles > 0 {
-		batch, r.singles = batch[:1], r.singles-1
+		batch = batch[:1]
+		r.singles = r.singles - 1
 	}
 	r.n, r.errno = r.fill(fd, batch)
-	if r.waiting = r.n == 0 && r.errno == unix.EAGAIN; r.waiting {
-		r.singles, r.errno = singles, 0
+	r.waiting = r.n == 0 && r.errno == unix.EAGAIN
+	if r.waiting {
+		r.singles = singles
+		r.errno = 0
 	} else if r.n == 1 && len(batch[0].Data) > ackSize {
 		r.singles = 0
 	}
@@ -101,7 +108,8 @@ func (d *Device) Poll(batch []drivers.Packet) int {
 		return 0
 	}
 	defer r.mu.Unlock()
-	if r.polled = batch; !r.waiting || d.raw.Control(r.poll) != nil {
+	r.polled = batch
+	if !r.waiting || d.raw.Control(r.poll) != nil {
 		return 0
 	}
 	return len(r.polled)
@@ -114,7 +122,8 @@ func (r *reader) fill(fd uintptr, batch []drivers.Packet) (n int, _ syscall.Errn
 		buffer := p.Data[:cap(p.Data)]
 		r.vectors[1] = vector(buffer)
 		size, errno := transfer(unix.SYS_READV, fd, r.vectors[:])
-		switch size -= r.headerLen; {
+		size -= r.headerLen
+		switch {
 		case errno == unix.EINVAL && r.headerLen > 0:
 			continue // the kernel has dropped a packet that no header can describe
 		case errno != 0:
@@ -124,7 +133,8 @@ func (r *reader) fill(fd uintptr, batch []drivers.Packet) (n int, _ syscall.Errn
 		}
 		*p = drivers.Packet{Data: buffer[:size]}
 		r.header.decode(p)
-		n, total = n+1, total+size
+		n = n + 1
+		total = total + size
 	}
 	return n, 0
 }

@@ -30,7 +30,8 @@ func (s *splitter) read(d *Device, batch []drivers.Packet) (n int, err error) {
 			continue
 		}
 		frame := s.frames[s.next]
-		if s.next++; len(frame) <= cap(batch[n].Data) {
+		s.next++
+		if len(frame) <= cap(batch[n].Data) {
 			batch[n] = drivers.Packet{Data: append(batch[n].Data[:0], frame...)}
 			n++
 		}
@@ -39,7 +40,9 @@ func (s *splitter) read(d *Device, batch []drivers.Packet) (n int, err error) {
 }
 
 func (s *splitter) refill(d *Device) error {
-	s.bytes, s.frames, s.next = s.bytes[:0], s.frames[:0], 0
+	s.bytes = s.bytes[:0]
+	s.frames = s.frames[:0]
+	s.next = 0
 	if _, err := d.read(s.train[:]); err != nil {
 		return err
 	}

@@ -32,7 +32,8 @@ type writer struct {
 }
 
 func (w *writer) init(offload bool, info drivers.Info) {
-	w.offload, w.attempt = offload, w.drain
+	w.offload = offload
+	w.attempt = w.drain
 	if info.Framing == drivers.FramingEthernet {
 		w.cutter.LinkHeader = ethernetLen
 	}
@@ -45,7 +46,9 @@ func (w *writer) init(offload bool, info drivers.Info) {
 // Write implements [drivers.Driver].
 func (d *Device) Write(batch []drivers.Packet) (int, error) {
 	w := &d.writer
-	w.batch, w.n, w.errno = batch, 0, 0
+	w.batch = batch
+	w.n = 0
+	w.errno = 0
 	// Not raw.Write, whose lock WaitWritable holds while it waits.
 	err := d.raw.Control(w.attempt)
 	w.batch = nil
@@ -56,7 +59,8 @@ func (w *writer) drain(fd uintptr) {
 	for w.n < len(w.batch) {
 		n := w.sendJoined(fd)
 		if n == 0 {
-			if w.errno = w.sendOne(fd, &w.batch[w.n]); w.errno != 0 {
+			w.errno = w.sendOne(fd, &w.batch[w.n])
+			if w.errno != 0 {
 				return
 			}
 			n = 1
@@ -98,7 +102,8 @@ func (w *writer) sendOne(fd uintptr, p *drivers.Packet) syscall.Errno {
 func (w *writer) send(fd uintptr, data []byte, tail [][]byte) syscall.Errno {
 	if len(tail) > maxVectors-2 {
 		w.flat = (&drivers.Packet{Data: data, Tail: tail}).AppendTo(w.flat[:0])
-		data, tail = w.flat, nil
+		data = w.flat
+		tail = nil
 	}
 	v := w.vectors[:0]
 	if w.offload {

@@ -85,7 +85,8 @@ func (b builder) section(fields []schema.Field, path string) object {
 // the required key.
 func require(s object, keys []string) object {
 	if len(keys) > 0 {
-		s["if"], s["then"] = object{"propertyNames": object{"pattern": "^[^A-Z]*$"}}, object{"required": keys}
+		s["if"] = object{"propertyNames": object{"pattern": "^[^A-Z]*$"}}
+		s["then"] = object{"required": keys}
 	}
 	return s
 }

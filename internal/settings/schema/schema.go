@@ -137,11 +137,14 @@ func describeField(sf reflect.StructField, outer []reflect.Type) (f Field, err e
 	t := sf.Type
 	switch {
 	case t.Kind() == reflect.Pointer:
-		t, f.pointer = t.Elem(), true
+		t = t.Elem()
+		f.pointer = true
 	case t.Kind() == reflect.Slice && typeOf(t, "") == "":
-		t, f.List = t.Elem(), true
+		t = t.Elem()
+		f.List = true
 	}
-	f.goType, f.Type = t, typeOf(t, sf.Tag.Get("unit"))
+	f.goType = t
+	f.Type = typeOf(t, sf.Tag.Get("unit"))
 	if Tag(f, "plugin") != "" {
 		f.Type = Plugin
 	}
@@ -155,7 +158,8 @@ func describeField(sf reflect.StructField, outer []reflect.Type) (f Field, err e
 	case f.invert:
 		f.Default = "true"
 	case f.Type == Section:
-		if f.Fields, err = describe(t, outer); err != nil {
+		f.Fields, err = describe(t, outer)
+		if err != nil {
 			return f, err
 		}
 	case sf.Type == t && f.Default != "" && f.Type != Plugin:
@@ -249,7 +253,8 @@ func defaults(f Field) []string {
 func Split(text string) []string {
 	var entries []string
 	for entry := range strings.SplitSeq(text, ",") {
-		if entry = strings.TrimSpace(entry); entry != "" {
+		entry = strings.TrimSpace(entry)
+		if entry != "" {
 			entries = append(entries, entry)
 		}
 	}

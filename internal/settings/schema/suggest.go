@@ -23,7 +23,8 @@ func Nearest(word string, valid []string) string {
 		return ""
 	}
 	word = strings.ToLower(word)
-	best, least := "", min(len(word)/4, 2)+2
+	best := ""
+	least := min(len(word)/4, 2) + 2
 	for _, v := range valid {
 		lower := strings.ToLower(v)
 		d := distance(word, lower)
@@ -31,7 +32,8 @@ func Nearest(word string, valid []string) string {
 			d = min(d, 2)
 		}
 		if d < least && d < max(len(word), len(v)) {
-			best, least = v, d
+			best = v
+			least = d
 		}
 	}
 	return best

@@ -128,9 +128,11 @@ func reword(err error, message string) error {
 
 // parseInt takes a leading zero as padding, not as octal.
 func parseInt(text string) (any, error) {
-	digits, base := strings.ReplaceAll(strings.ToLower(text), "_", ""), 10
+	digits := strings.ReplaceAll(strings.ToLower(text), "_", "")
+	base := 10
 	if rest, ok := strings.CutPrefix(digits, "0x"); ok {
-		digits, base = rest, 16
+		digits = rest
+		base = 16
 	} else if whole, fraction, ok := strings.Cut(digits, "."); ok && strings.Trim(fraction, "0") == "" {
 		digits = whole // programs that write JSON make 3.0 of 3
 	}

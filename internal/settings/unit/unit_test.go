@@ -37,7 +37,8 @@ func TestParsing(t *testing.T) {
 func TestWhatIsWrittenReadsBack(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 2))
 	for i := range 500 {
-		n, share := r.Int64N(1<<(i%40))*[]int64{1, 1000, 1 << 10, 1e6, 1 << 20, 60e3}[i%6], r.Float64()
+		n := r.Int64N(1<<(i%40)) * []int64{1, 1000, 1 << 10, 1e6, 1 << 20, 60e3}[i%6]
+		share := r.Float64()
 		check(t, ParseDuration, map[string]time.Duration{FormatDuration(time.Duration(n)): time.Duration(n)}, nil)
 		check(t, ParseSize, map[string]int64{FormatSize(n): n}, nil)
 		check(t, ParseRate, map[string]int64{FormatRate(n): n}, nil)

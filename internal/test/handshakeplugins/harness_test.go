@@ -51,13 +51,16 @@ func must[T any](value T, err error) T {
 func newRig(t *testing.T, o external.Options) *rig {
 	t.Parallel()
 	r := &rig{T: t, stack: must(stack.New(stack.Config{}))}
-	o.Path, o.Args, o.Logger = must(os.Executable()), []string{"serve"}, hclog.New(&hclog.LoggerOptions{Output: logWriter{r}})
+	o.Path = must(os.Executable())
+	o.Args = []string{"serve"}
+	o.Logger = hclog.New(&hclog.LoggerOptions{Output: logWriter{r}})
 	r.process = must(external.Start(o))
 	r.catalogue = must(plugins.Registered().With(slices.DeleteFunc(r.process.Entries(), func(e plugins.Entry) bool {
 		return e.Name == "label" // which this program has too
 	})...))
 	t.Cleanup(func() {
-		_, _ = r.stack.Close(), r.process.Close()
+		_ = r.stack.Close()
+		_ = r.process.Close()
 		if t.Failed() {
 			t.Log(r.logged())
 		}
@@ -129,8 +132,10 @@ func (r *rig) connect(client, server *stack.TCP) (*stack.Conn, net.Conn, error) 
 	if err != nil {
 		return nil, nil, err
 	}
-	accepted, end := must(l.Accept()), time.Now().Add(patience)
-	_, _ = dialled.SetDeadline(end), accepted.SetDeadline(end)
+	accepted := must(l.Accept())
+	end := time.Now().Add(patience)
+	_ = dialled.SetDeadline(end)
+	_ = accepted.SetDeadline(end)
 	return dialled, accepted, nil
 }
 
@@ -147,7 +152,8 @@ func (r *rig) pair(client, server *stack.TCP) (*stack.Conn, net.Conn) {
 
 func (r *rig) transfer(from, to net.Conn) {
 	r.Helper()
-	sent, got := make([]byte, 300_000), make([]byte, 300_000)
+	sent := make([]byte, 300_000)
+	got := make([]byte, 300_000)
 	_, _ = rand.Read(sent)
 	go func() { _, _ = from.Write(sent) }()
 	if _, err := io.ReadFull(to, got); err != nil || !bytes.Equal(got, sent) {

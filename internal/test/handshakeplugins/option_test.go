@@ -138,12 +138,15 @@ func TestCookiesNeverCallOut(t *testing.T) {
 		Post: func(core.Endpoints, func(core.Time)) { t.Error("the handshake waited") },
 	})
 	in := core.Inbound{Local: netip.MustParseAddr("192.0.2.1"), Remote: netip.MustParseAddr("192.0.2.2")}
-	in.Header, in.Options = segment.Header{SrcPort: 9, DstPort: 7, Flags: segment.SYN}, []byte{chatKind, 3, 0, 0}
+	in.Header = segment.Header{SrcPort: 9, DstPort: 7, Flags: segment.SYN}
+	in.Options = []byte{chatKind, 3, 0, 0}
 	var out core.Outbound
 	if !env.SendCookie(1, policy, core.Path{MaxSegment: 1480}, &in, &out) {
 		t.Fatal("no cookie")
 	}
-	in.Flags, in.Seq, in.Ack = segment.ACK, 1, segment.Seq(binary.BigEndian.Uint32(out.Header[4:]))+1
+	in.Flags = segment.ACK
+	in.Seq = 1
+	in.Ack = segment.Seq(binary.BigEndian.Uint32(out.Header[4:])) + 1
 	if env.RedeemCookie(2, policy, core.Path{MaxSegment: 1480}, &in) == nil {
 		t.Fatal("the cookie was refused")
 	}

@@ -41,7 +41,8 @@ func TestECNMarksSlowTheSender(t *testing.T) {
 			}
 			r.wire.record(nil)
 			p.send(t, sender, random(100<<10))
-			before, calm := p.congestionWindow(t, sender), r.wire.take()
+			before := p.congestionWindow(t, sender)
+			calm := r.wire.take()
 			if calm.count(sender, isCapable) < 70 || calm.count(sender.other(), hasECE) > 0 {
 				t.Errorf("without marks the %v sent %d capable segments and got %d echoes",
 					sender, calm.count(sender, isCapable), calm.count(sender.other(), hasECE))
@@ -58,7 +59,8 @@ func TestECNMarksSlowTheSender(t *testing.T) {
 				p.send(t, sender, random(30<<10))
 				p.send(t, sender.other(), []byte{0})
 			}
-			after, marked := p.congestionWindow(t, sender), r.wire.take()
+			after := p.congestionWindow(t, sender)
+			marked := r.wire.take()
 			if echoes, replies := marked.count(sender.other(), hasECE), marked.count(sender, hasCWR); echoes == 0 || replies == 0 || after > before/2 {
 				t.Errorf("%d ECE and %d CWR took the %v's window from %d to %d", echoes, replies, sender, before, after)
 			}

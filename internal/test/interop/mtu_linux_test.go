@@ -22,7 +22,8 @@ const pathMTU = 1300
 // own is a router. Its links take 1,500 bytes, but its route to the kernel only
 // pathMTU, and that to the stack only back.
 func (r *rig) behindRouter(back int) {
-	t, tool := r.t, testenv.Tool(r.t, "ip")
+	t := r.t
+	tool := testenv.Tool(r.t, "ip")
 	ip := func(format string, args ...any) error {
 		line := fmt.Sprintf(format, args...)
 		if out, err := exec.Command(tool, strings.Fields(line)...).CombinedOutput(); err != nil {
@@ -30,7 +31,8 @@ func (r *rig) behindRouter(back int) {
 		}
 		return nil
 	}
-	jobs, done := make(chan func()), make(chan struct{})
+	jobs := make(chan func())
+	done := make(chan struct{})
 	t.Cleanup(func() { close(jobs) })
 	go func() {
 		runtime.LockOSThread() // never unlocked, so that no other goroutine gets this thread
@@ -57,7 +59,9 @@ func (r *rig) behindRouter(back int) {
 	inHost(func() error {
 		return errors.Join(sysctl("ipv6.conf.default.accept_dad", "0"), sysctl("ipv4.tcp_mtu_probing", "1"))
 	})
-	router, host, veth := r.prefix(78, 1), r.prefix(78, 2), r.device("veth")
+	router := r.prefix(78, 1)
+	host := r.prefix(78, 2)
+	veth := r.device("veth")
 	r.addr[kernels] = host.Addr()
 	atOnce := map[bool]string{true: "nodad"}[r.ipv6] // or the address cannot be bound for a moment
 	check(t, errors.Join(

@@ -42,8 +42,10 @@ func oneHole() func(*packet) bool {
 		if made || p.from == ours || p.tcp == nil || len(p.tcp.Payload) == 0 {
 			return true
 		}
-		if segments++; lost != nil {
-			made, lost = segment.Seq(p.tcp.Seq).After(segment.Seq(lost.tcp.Seq)), nil
+		segments++
+		if lost != nil {
+			made = segment.Seq(p.tcp.Seq).After(segment.Seq(lost.tcp.Seq))
+			lost = nil
 		} else if segments%3 == 0 {
 			lost = p
 		}
@@ -94,9 +96,11 @@ func (r *rig) signWith(key string) {
 	sig := unix.TCPMD5Sig{Keylen: uint16(len(key))}
 	copy(sig.Key[:], key)
 	// The address follows the port, and in IPv6 the flow label.
-	family, at := unix.AF_INET, 2
+	family := unix.AF_INET
+	at := 2
 	if r.ipv6 {
-		family, at = unix.AF_INET6, 6
+		family = unix.AF_INET6
+		at = 6
 	}
 	sig.Addr.Family = uint16(family)
 	copy(sig.Addr.Data[at:], r.addr[ours].AsSlice())
@@ -130,7 +134,8 @@ func TestMD5SignsEverySegment(t *testing.T) {
 			seen := r.wire.take()
 			seen = seen[:1+slices.IndexFunc(seen, func(p *packet) bool { return p.tcp != nil && p.tcp.RST })]
 			for _, from := range sides {
-				signed, all := seen.count(from, func(p *packet) bool { return p.has(kindMD5) }), seen.count(from, anySegment)
+				signed := seen.count(from, func(p *packet) bool { return p.has(kindMD5) })
+				all := seen.count(from, anySegment)
 				if signed != all || all < 200 {
 					t.Errorf("the %v signed %d segments of %d", from, signed, all)
 				}
@@ -255,7 +260,8 @@ func TestFastOpenFallsBackWhereSYNsWithDataAreDropped(t *testing.T) {
 			t.Errorf("connection %d kept the option", i)
 		}
 	}
-	if r.wire.setFilter(nil); dropped != 1 {
+	r.wire.setFilter(nil)
+	if dropped != 1 {
 		t.Errorf("%d SYNs had data, not only the first", dropped)
 	}
 }

@@ -26,7 +26,9 @@ func (r *rig) ping() {
 	var request, reply icmp.Type = ipv4.ICMPTypeEcho, ipv4.ICMPTypeEchoReply
 	network := "ip4:1"
 	if r.ipv6 {
-		request, reply, network = ipv6.ICMPTypeEchoRequest, ipv6.ICMPTypeEchoReply, "ip6:58"
+		request = ipv6.ICMPTypeEchoRequest
+		reply = ipv6.ICMPTypeEchoReply
+		network = "ip6:58"
 	}
 	c, err := net.ListenPacket(network, r.addr[kernels].String())
 	check(r.t, err)
@@ -72,7 +74,8 @@ func faults(t *testing.T, tshark string, packets trace) []string {
 		"-d", "tcp.port==7,echo", "-T", "fields", "-e", "frame.number", "-Y",
 		"_ws.malformed || _ws.expert.severity == error || !(ip || ipv6) || ip.checksum.status != 1 || "+
 			"tcp.checksum.status != 1 || icmp.checksum.status != 1 || icmpv6.checksum.status != 1")
-	cmd.Stdin, cmd.Stderr = &capture, t.Output()
+	cmd.Stdin = &capture
+	cmd.Stderr = t.Output()
 	out, err := cmd.Output()
 	check(t, err)
 	return strings.Fields(string(out))

@@ -39,18 +39,22 @@ func TestOnlyRFC793ActsOnAnInexactResetOrASYN(t *testing.T) {
 	for _, tcp := range []string{oldRules, ""} {
 		eachWay(t, setup{tcp: tcp}, func(t *testing.T, r *rig) {
 			for _, syn := range []bool{false, true} {
-				p, changed := r.connect(), false
+				p := r.connect()
+				changed := false
 				// The kernel's next data becomes a RST or SYN inside the window.
 				r.wire.setFilter(func(p *packet) bool {
 					if !changed && p.from == kernels && p.tcp != nil && len(p.tcp.Payload) > 0 {
-						changed, p.tcp.SYN, p.tcp.RST = true, syn, !syn
+						changed = true
+						p.tcp.SYN = syn
+						p.tcp.RST = !syn
 						p.tcp.Seq += 100
 						p.rebuild()
 					}
 					return true
 				})
 				_, err := p[kernels].Write([]byte("x"))
-				if check(t, err); tcp == oldRules {
+				check(t, err)
+				if tcp == oldRules {
 					expectError(t, p[ours], syscall.ECONNRESET)
 					p.abort(t, kernels)
 				} else {

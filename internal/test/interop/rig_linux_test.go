@@ -108,7 +108,8 @@ func newRig(t *testing.T, s setup) *rig {
 	tcp, err := settings.TCP.Core()
 	check(t, err)
 
-	gateway, own := r.prefix(77, 1), r.prefix(77, 2)
+	gateway := r.prefix(77, 1)
+	own := r.prefix(77, 2)
 	r.addr = [2]netip.Addr{ours: own.Addr(), kernels: gateway.Addr()}
 	device, err := tun.Open(tun.Settings{Device: r.device("tun"), NoOffload: !s.offload, HostAddresses: []netip.Prefix{gateway}})
 	check(t, err)

@@ -24,7 +24,8 @@ func receive(c conn, want []byte) (longest time.Duration, err error) {
 	for at := 0; at < len(want); {
 		start := time.Now()
 		n, err := c.Read(b[:min(len(b), len(want)-at)])
-		if longest = max(longest, time.Since(start)); err != nil {
+		longest = max(longest, time.Since(start))
+		if err != nil {
 			return longest, fmt.Errorf("after %d of %d bytes: %w", at, len(want), err)
 		}
 		if !bytes.Equal(b[:n], want[at:at+n]) {

@@ -17,7 +17,8 @@ func TestKernelsUrgentDataIsReportedAndStaysInTheStream(t *testing.T) {
 		return
 	}
 	eachWay(t, setup{offload: true}, func(t *testing.T, r *rig) {
-		p, reports := r.connect(), make(chan stack.Report, 1)
+		p := r.connect()
+		reports := make(chan stack.Report, 1)
 		p.stack().Notify(reports)
 		p.socket(t, func(fd int) error { return unix.Send(fd, []byte("abc!"), unix.MSG_OOB) })
 		select {
@@ -45,7 +46,8 @@ func TestKernelFindsTheEndOfOurUrgentData(t *testing.T) {
 	}
 	eachWay(t, setup{offload: true}, func(t *testing.T, r *rig) {
 		for _, size := range []int{3, 20000} {
-			p, lead := r.connect(), random(size)
+			p := r.connect()
+			lead := random(size)
 			_, err := p.stack().Send(append(lead, '!'), core.Urgent)
 			check(t, err)
 			_, err = p[ours].Write([]byte("def"))
@@ -55,7 +57,8 @@ func TestKernelFindsTheEndOfOurUrgentData(t *testing.T) {
 					_, err = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLPRI}}, int(patience.Milliseconds()))
 				}
 				var b [1]byte
-				if _, _, err = unix.Recvfrom(fd, b[:], unix.MSG_OOB); err == nil && b[0] != '!' {
+				_, _, err = unix.Recvfrom(fd, b[:], unix.MSG_OOB)
+				if err == nil && b[0] != '!' {
 					err = fmt.Errorf("the urgent byte is %q", b[0])
 				}
 				return err

@@ -97,7 +97,8 @@ func (w *wire) record(f func(*packet) bool) {
 func (w *wire) take() (all trace) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	all, w.recorded = w.recorded, nil
+	all = w.recorded
+	w.recorded = nil
 	return all
 }
 
@@ -146,7 +147,8 @@ func (w *wire) Write(batch []drivers.Packet) (int, error) {
 	}
 	for i, out := range batch {
 		if p := decode(ours, out.AppendTo(nil)); w.filter(p) {
-			out.Data, out.Tail = p.data, nil
+			out.Data = p.data
+			out.Tail = nil
 			if _, err := w.Driver.Write([]drivers.Packet{out}); err != nil {
 				return i, err
 			}

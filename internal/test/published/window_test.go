@@ -46,7 +46,8 @@ func TestAverageWindowsOfRFC9438(t *testing.T) {
 		{near, 1e4, 0.4, 120, 3000, true},
 		{near, 1e5, 0.4, 379, 6000, true},
 	} {
-		name, congestion := "newreno", "newreno"
+		name := "newreno"
+		congestion := "newreno"
 		if point.c != reno {
 			name = fmt.Sprint("cubic c=", point.c)
 			congestion = fmt.Sprintf("{name: cubic, c: %v, fast_convergence: false}", point.c)

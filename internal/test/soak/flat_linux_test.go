@@ -110,7 +110,8 @@ func (s *soak) compareWindows(samples []sample) {
 		s.say("too short to compare an early window with a late one")
 		return
 	}
-	early, late := median(samples[n:2*n]), median(samples[len(samples)-n:])
+	early := median(samples[n : 2*n])
+	late := median(samples[len(samples)-n:])
 	s.say("early: %v", early)
 	s.say("late:  %v", late)
 	for i, g := range gauges {
@@ -154,7 +155,8 @@ func (s *soak) compareQuiet(before sample) (flat bool) {
 		return err
 	})
 	s.say("quiet: %v", after)
-	if s.check("at rest", err); err != nil {
+	s.check("at rest", err)
+	if err != nil {
 		s.showGoroutines()
 	}
 	return err == nil

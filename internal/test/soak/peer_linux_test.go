@@ -80,7 +80,8 @@ func (s *soak) converse(c *net.TCPConn, size int, end ending) error {
 // play takes side 0, the client's, or side 1 to its end.
 func (s *soak) play(c *net.TCPConn, p *plan, side int) error {
 	defer c.Close()
-	mine, theirs := noise(p.seed+uint64(side)), noise(p.seed+uint64(1-side))
+	mine := noise(p.seed + uint64(side))
+	theirs := noise(p.seed + uint64(1-side))
 	talk := func() error { return send(c, mine, p.sizes[side], true) }
 	listen := func() error {
 		if err := s.expect(patient{c}, theirs, p.sizes[1-side]); err != nil {

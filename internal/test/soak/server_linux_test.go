@@ -81,7 +81,8 @@ func startServer(t *testing.T, dir string) *server {
 	s.cmd = exec.Command(s.path("stackhost"), "run", "-c", s.path("stack.yaml"))
 	// The heap's metric includes garbage, which this keeps to a fifth of what is live.
 	s.cmd.Env = append(os.Environ(), "GOGC=20")
-	s.cmd.Stdout, s.cmd.Stderr = log, log
+	s.cmd.Stdout = log
+	s.cmd.Stderr = log
 	s.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	must(t, s.cmd.Start())
 	go func() {

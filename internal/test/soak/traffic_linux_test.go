@@ -43,7 +43,8 @@ func (s *soak) work(r route, largest int, pause time.Duration) {
 		{fmt.Sprint("127.0.0.1:", r.door), s.converse},
 	}
 	for i := rand.N(1000); s.rest(pause); i++ {
-		kind, end := kinds[i%len(kinds)], ending(i/len(kinds))%endings
+		kind := kinds[i%len(kinds)]
+		end := ending(i/len(kinds)) % endings
 		size := int(float64(largest) * math.Pow(rand.Float64(), 3)) // mostly small, and at times nothing
 		err := s.connect(kind.address, func(c *net.TCPConn) error { return kind.do(c, size, end) })
 		s.check(fmt.Sprintf("%d bytes, %v", size, end), err)
@@ -159,7 +160,8 @@ func send(c *net.TCPConn, data io.Reader, size int, shut bool) error {
 
 // expect reads size bytes, and compares each as it comes.
 func (s *soak) expect(in, model io.Reader, size int) error {
-	got, want := make([]byte, min(size, 64<<10)), make([]byte, min(size, 64<<10))
+	got := make([]byte, min(size, 64<<10))
+	want := make([]byte, min(size, 64<<10))
 	for at := 0; at < size; {
 		n, err := in.Read(got[:min(len(got), size-at)])
 		_, _ = io.ReadFull(model, want[:n]) // models have no end
@@ -167,7 +169,8 @@ func (s *soak) expect(in, model io.Reader, size int) error {
 			return fmt.Errorf("wrong data among bytes %d to %d", at, at+n)
 		}
 		s.verified.Add(int64(n))
-		if at += n; err != nil && (at < size || !errors.Is(err, io.EOF)) {
+		at += n
+		if err != nil && (at < size || !errors.Is(err, io.EOF)) {
 			return fmt.Errorf("at byte %d of %d: %w", at, size, err)
 		}
 	}

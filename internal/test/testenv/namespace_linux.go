@@ -63,9 +63,12 @@ func runChild(t *testing.T, namespace string) {
 		cmd = exec.Command(self, childArgs(t)...)
 		// The race detector otherwise sleeps for a second at each exit.
 		cmd.Env = append(os.Environ(), parentVariable+"="+namespace, "GORACE=atexit_sleep_ms=0 "+os.Getenv("GORACE"))
-		cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = &output, &output, attr
+		cmd.Stdout = &output
+		cmd.Stderr = &output
+		cmd.SysProcAttr = attr
 		cmd.WaitDelay = 5 * time.Second // a grandchild may hold the output open
-		if err = cmd.Start(); err == nil {
+		err = cmd.Start()
+		if err == nil {
 			break
 		}
 	}

@@ -17,10 +17,12 @@ func TestMissingToolSkipsExceptInCI(t *testing.T) {
 	for ci, want := range map[string]string{"": "skip", "true": "fail"} {
 		t.Setenv("CI", ci)
 		v := &verdict{TB: t}
-		if Need(v, true, "nothing"); v.got != "" {
+		Need(v, true, "nothing")
+		if v.got != "" {
 			t.Errorf("CI=%s: a need that is met gave %s", ci, v.got)
 		}
-		if Tool(v, "no-such-tool"); v.got != want {
+		Tool(v, "no-such-tool")
+		if v.got != want {
 			t.Errorf("CI=%s: got %q, want %s", ci, v.got, want)
 		}
 	}

@@ -68,7 +68,9 @@ func (r *Reader) Read(batch []drivers.Packet) (n int, err error) {
 			return 0, err
 		}
 		field := func(i int) int { return int(binary.BigEndian.Uint16(record[4+2*i:])) }
-		checksum, start, offset := field(0), field(1), field(2)
+		checksum := field(0)
+		start := field(1)
+		offset := field(2)
 		if partial := int(drivers.ChecksumPartial); checksum < partial || checksum == partial && start+offset+2 <= int(length) {
 			batch[n] = drivers.Packet{
 				Data:     append(batch[n].Data[:0], record[headerLen:]...),

@@ -68,7 +68,9 @@ func EncodeAck(a *core.Ack) *pluginv1.Step {
 		Marked: int64(a.Marked), Rtt: int64(a.RTT), RoundStart: a.RoundStart, WindowLimited: a.WindowLimited, Rate: &m.rate,
 		Timestamps: encodeTimestamps(a.Timestamps),
 	}
-	m.what.Ack, m.step.Flow, m.step.What = &m.ack, &m.flow, &m.what
+	m.step.Flow = &m.flow
+	m.step.What = &m.what
+	m.what.Ack = &m.ack
 	return &m.step
 }
 
@@ -105,7 +107,9 @@ func EncodeEvent(e *core.Event) *pluginv1.Step {
 		m.event.Sent = new(pluginv1.Departure)
 		encodeDeparture(m.event.Sent, &e.Sent)
 	}
-	m.what.Event, m.step.Flow, m.step.What = &m.event, &m.flow, &m.what
+	m.step.Flow = &m.flow
+	m.step.What = &m.what
+	m.what.Event = &m.event
 	return &m.step
 }
 

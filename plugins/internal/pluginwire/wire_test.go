@@ -20,7 +20,8 @@ func filled[T any]() (value T) {
 	var n int64
 	var fill func(reflect.Value)
 	fill = func(v reflect.Value) {
-		switch n++; {
+		n++
+		switch {
 		case v.Kind() == reflect.Struct:
 			for i := range v.NumField() {
 				fill(v.Field(i))
@@ -60,7 +61,10 @@ func crossed[M proto.Message](t *testing.T, m M) M {
 }
 
 func TestEveryFieldCrosses(t *testing.T) {
-	ack, event, rto, control := filled[core.Ack](), filled[core.Event](), filled[core.RTOEvent](), filled[core.Control]()
+	ack := filled[core.Ack]()
+	event := filled[core.Event]()
+	rto := filled[core.RTOEvent]()
+	control := filled[core.Control]()
 	info := core.ConnInfo{
 		Now: 1, Local: netip.MustParseAddrPort("192.0.2.1:2"), Remote: netip.MustParseAddrPort("[2001:db8::1]:3"),
 		Active: true, Seed: 1<<64 - 1, Secret: [16]byte{4, 15: 5},
@@ -83,10 +87,15 @@ func TestEveryFieldCrosses(t *testing.T) {
 }
 
 func TestEveryFieldOfAnOptionCrosses(t *testing.T) {
-	terms, result := filled[core.Terms](), filled[core.OptionResult]()
-	in, out := filled[core.OptionInput](), filled[core.OptionOutput]()
+	terms := filled[core.Terms]()
+	result := filled[core.OptionResult]()
+	in := filled[core.OptionInput]()
+	out := filled[core.OptionOutput]()
 	// These stay in the host, or travel in the answer.
-	in.Cookie, out.EarlyData, result.Verdict, result.NumSACK = false, 0, core.Accept, len(result.SACK)
+	in.Cookie = false
+	out.EarlyData = 0
+	result.Verdict = core.Accept
+	result.NumSACK = len(result.SACK)
 	var added core.OptionResult
 	AddOptionResult(&added, crossed(t, EncodeOptionResult(&result)))
 	for _, pair := range [][2]any{

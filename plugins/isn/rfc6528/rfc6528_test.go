@@ -14,8 +14,10 @@ func conn() core.ConnInfo {
 }
 
 func TestNumbersOfOnePairFollowTheClock(t *testing.T) {
-	first, later := conn(), conn()
-	later.Now, later.Seed = time.Second, 1
+	first := conn()
+	later := conn()
+	later.Now = time.Second
+	later.Seed = 1
 	if got := (generator{}).Generate(later).Sub(generator{}.Generate(first)); got != 250000 {
 		t.Errorf("a second later the number is %d higher, want 250000", got)
 	}
@@ -28,11 +30,15 @@ func TestEveryInputScramblesTheNumber(t *testing.T) {
 		"remote address": func(c *core.ConnInfo, i int) { c.Remote = netip.AddrPortFrom(addr(i), 80) },
 		"local port":     func(c *core.ConnInfo, i int) { c.Local = netip.AddrPortFrom(c.Local.Addr(), uint16(i)) },
 		"remote port":    func(c *core.ConnInfo, i int) { c.Remote = netip.AddrPortFrom(c.Remote.Addr(), uint16(i)) },
-		"secret":         func(c *core.ConnInfo, i int) { c.Secret[0], c.Secret[15] = byte(i), byte(i>>8) },
+		"secret": func(c *core.ConnInfo, i int) {
+			c.Secret[0] = byte(i)
+			c.Secret[15] = byte(i >> 8)
+		},
 	} {
 		flipped := 0
 		for i := range 1000 {
-			a, b := conn(), conn()
+			a := conn()
+			b := conn()
 			vary(&a, i)
 			vary(&b, i+1)
 			flipped += bits.OnesCount32(uint32(generator{}.Generate(a) ^ generator{}.Generate(b)))

@@ -32,8 +32,11 @@ func (c *client) Write(b []byte, out *core.OptionOutput) []byte {
 		return b
 	}
 	known, _ := c.shared.cookies.get(c.path.anyPort())
-	if b, c.offered = appendCookie(b, known.cookie); c.offered {
-		out.EarlyData, c.iss, c.sentData = known.mss, out.Seq, known.mss > 0 && out.Unsent > 0
+	b, c.offered = appendCookie(b, known.cookie)
+	if c.offered {
+		out.EarlyData = known.mss
+		c.iss = out.Seq
+		c.sentData = known.mss > 0 && out.Unsent > 0
 	}
 	return b
 }

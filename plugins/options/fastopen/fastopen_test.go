@@ -25,7 +25,8 @@ func room() []byte { return make([]byte, 0, segment.MaxOptionsLen) }
 
 // dial returns a client, the option in its SYN, and how much data that may carry.
 func dial(o core.Option, now core.Time, server string) (h core.OptionHandler, sent []byte, early int) {
-	if h = o.NewHandler(core.ConnInfo{Now: now, Active: true, Remote: netip.MustParseAddrPort(server)}); h == nil {
+	h = o.NewHandler(core.ConnInfo{Now: now, Active: true, Remote: netip.MustParseAddrPort(server)})
+	if h == nil {
 		return nil, nil, 0
 	}
 	out := core.OptionOutput{Now: now, Flags: segment.SYN}

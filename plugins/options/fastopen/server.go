@@ -42,7 +42,8 @@ func (s *server) Negotiate(in *core.OptionInput, terms *core.Terms) core.Scope {
 		s.grant = right
 		return core.ScopeHandshake
 	}
-	if s.pending = in.PayloadLen > 0 && s.shared.pending.take(in.Now); !s.pending {
+	s.pending = in.PayloadLen > 0 && s.shared.pending.take(in.Now)
+	if !s.pending {
 		return core.ScopeNone
 	}
 	terms.EarlyData = true
@@ -107,7 +108,8 @@ func (q *quota) take(now core.Time) bool {
 func (q *quota) give(resetAt core.Time) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.taken--; resetAt != 0 {
+	q.taken--
+	if resetAt != 0 {
 		q.freeAt = append(q.freeAt, resetAt+resetPenalty)
 	}
 }

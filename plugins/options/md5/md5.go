@@ -89,7 +89,8 @@ func (*option) Name() string { return name }
 func (*option) Claim() core.Claim { return core.Claim{Kinds: []uint8{kind}, Priority: 100} }
 
 func (o *option) NewHandler(info core.ConnInfo) core.OptionHandler {
-	key, remote := o.settings.Key, info.Remote.Addr().WithZone("")
+	key := o.settings.Key
+	remote := info.Remote.Addr().WithZone("")
 	if i := slices.IndexFunc(o.settings.Peers, func(p Peer) bool { return p.Prefix.Contains(remote) }); i >= 0 {
 		key = o.settings.Peers[i].Key
 	}

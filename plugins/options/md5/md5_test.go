@@ -41,7 +41,8 @@ func verifies(h *handler, b []byte) bool {
 func TestSignatureCoversHeaderDataAddressesAndKey(t *testing.T) {
 	for _, ends := range [][3]string{{"10.0.0.1:1", "10.0.0.2:2", "10.0.0.3:1"}, {"[fd00::1]:1", "[fd00::2]:2", "[fd00::3]:1"}} {
 		key := Settings{Key: "k"}
-		b, receiver := signed(handlerFor(t, key, ends[0], ends[1]), segment.ACK, 0), handlerFor(t, key, ends[1], ends[0])
+		b := signed(handlerFor(t, key, ends[0], ends[1]), segment.ACK, 0)
+		receiver := handlerFor(t, key, ends[1], ends[0])
 		if !verifies(receiver, b) {
 			t.Fatalf("%v: a genuine segment fails", ends)
 		}
@@ -89,7 +90,8 @@ func TestLongestPrefixChoosesTheKey(t *testing.T) {
 }
 
 func TestWrongSettingsAreRefusedWithoutQuotingAKey(t *testing.T) {
-	network, long := netip.MustParsePrefix("10.0.0.0/8"), strings.Repeat("hush", 21)
+	network := netip.MustParsePrefix("10.0.0.0/8")
+	long := strings.Repeat("hush", 21)
 	for what, s := range map[string]Settings{
 		"no key":             {},
 		"long key":           {Key: long},

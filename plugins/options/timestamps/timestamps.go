@@ -50,7 +50,8 @@ func (option) Claim() core.Claim { return core.Claim{Kinds: []uint8{kind}, Prior
 // connection to its successor (RFC 6191), and survive a SYN cookie.
 func (option) NewHandler(info core.ConnInfo) core.OptionHandler {
 	var input [52]byte
-	local, remote := info.Local.Addr().As16(), info.Remote.Addr().As16()
+	local := info.Local.Addr().As16()
+	remote := info.Remote.Addr().As16()
 	copy(input[0:], info.Secret[:])
 	copy(input[16:], local[:])
 	copy(input[32:], remote[:])
@@ -74,7 +75,8 @@ func (h *handler) Negotiate(in *core.OptionInput, terms *core.Terms) core.Scope 
 	if len(in.Option) != length {
 		return core.ScopeNone
 	}
-	h.recent, h.recentAt = binary.BigEndian.Uint32(in.Option[2:]), in.Now
+	h.recent = binary.BigEndian.Uint32(in.Option[2:])
+	h.recentAt = in.Now
 	terms.Timestamps = true
 	terms.Overhead += length
 	return core.ScopeConnection
@@ -99,7 +101,8 @@ func (h *handler) Read(in *core.OptionInput, result *core.OptionResult) {
 	if len(in.Option) != length || in.Header.Flags.Has(segment.RST) {
 		return
 	}
-	value, echo := binary.BigEndian.Uint32(in.Option[2:]), binary.BigEndian.Uint32(in.Option[6:])
+	value := binary.BigEndian.Uint32(in.Option[2:])
+	echo := binary.BigEndian.Uint32(in.Option[6:])
 	result.Timestamps = core.Timestamps{Present: true, Value: value, Echo: echo}
 
 	ahead := int32(value - h.recent)
@@ -111,12 +114,14 @@ func (h *handler) Read(in *core.OptionInput, result *core.OptionResult) {
 		return
 	}
 	if in.AtEdge { // R3
-		h.recent, h.recentAt = value, in.Now
+		h.recent = value
+		h.recentAt = in.Now
 	}
 
 	// Unsigned, an echo from the future is very old.
 	age := time.Duration(h.clock(in.Now)-echo) * tick
 	if in.Header.Flags.Has(segment.ACK) && age <= min(maxEchoAge, in.Now) {
-		result.Timestamps.EchoSent, result.Timestamps.Tick = in.Now.Truncate(tick)-age, tick
+		result.Timestamps.EchoSent = in.Now.Truncate(tick) - age
+		result.Timestamps.Tick = tick
 	}
 }

@@ -102,7 +102,8 @@ func TestPAWSAndWhatIsEchoed(t *testing.T) {
 func TestSegmentWithoutTheOptionPasses(t *testing.T) {
 	for _, b := range [][]byte{nil, {8, 2}} {
 		var result core.OptionResult
-		if agreed(5).Read(&core.OptionInput{Option: b, AtEdge: true}, &result); result != (core.OptionResult{}) {
+		agreed(5).Read(&core.OptionInput{Option: b, AtEdge: true}, &result)
+		if result != (core.OptionResult{}) {
 			t.Errorf("%v: %+v", b, result)
 		}
 	}

@@ -108,7 +108,8 @@ func (h *handler) Write(b []byte, out *core.OptionOutput) []byte {
 		own = out.UserTimeout
 	}
 	if value := encode(own); value != h.told {
-		h.told, h.owed = value, repeats
+		h.told = value
+		h.owed = repeats
 	}
 	if h.owed == 0 || cap(b)-len(b) < length || out.Flags.Has(segment.RST) {
 		return b

@@ -37,7 +37,8 @@ func (o option) NewHandler(core.ConnInfo) core.OptionHandler { return o }
 
 func (option) Negotiate(in *core.OptionInput, terms *core.Terms) core.Scope {
 	if !in.Cookie && len(in.Option) == length {
-		terms.Scaling, terms.PeerScale = true, min(in.Option[2], maxScale)
+		terms.Scaling = true
+		terms.PeerScale = min(in.Option[2], maxScale)
 	}
 	if !terms.Scaling {
 		return core.ScopeNone

@@ -58,7 +58,8 @@ func TestAbsentHostFailsAndHoldsUpNoOther(t *testing.T) {
 	serveEcho(t, net.Listen)
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
-	absent, failed := []string{"10.77.0.9:7", "[fd77::9]:7"}, make(chan error, 2)
+	absent := []string{"10.77.0.9:7", "[fd77::9]:7"}
+	failed := make(chan error, 2)
 	for _, address := range absent {
 		go func() {
 			_, err := s.DialContext(ctx, "tcp", address)

@@ -51,7 +51,8 @@ func TestPacketHearsOnlyItsOwnStation(t *testing.T) {
 	}
 	near := prepare(t, "packet", true)("02:00:00:00:00:02")
 	drivertest.Own(t, near)
-	beside, far := join(t, packet.Settings{Interface: "near"}), join(t, packet.Settings{Interface: "far"})
+	beside := join(t, packet.Settings{Interface: "near"})
+	far := join(t, packet.Settings{Interface: "far"})
 	frame := func(to, text string, tag ...byte) drivers.Packet {
 		mac, err := net.ParseMAC(to)
 		check(t, err)

@@ -139,14 +139,16 @@ func echo(t *testing.T, from dialer, hosts ...string) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
-	sent, got := make([]byte, 1<<20), make([]byte, 1<<20)
+	sent := make([]byte, 1<<20)
+	got := make([]byte, 1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(sent)
 	for _, host := range hosts {
 		c, err := from.DialContext(ctx, "tcp", net.JoinHostPort(host, "7"))
 		check(t, err)
 		check(t, c.SetDeadline(time.Now().Add(patience)))
 		go func() { _, _ = c.Write(sent) }()
-		if _, err = io.ReadFull(c, got); err != nil || !bytes.Equal(got, sent) {
+		_, err = io.ReadFull(c, got)
+		if err != nil || !bytes.Equal(got, sent) {
 			t.Fatalf("the echo from %s differs: %v", host, err)
 		}
 		c.Close()

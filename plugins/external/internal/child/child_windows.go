@@ -34,7 +34,8 @@ func (c *Child) start(s Spec, stdout, stderr *os.File) error {
 	}
 	var joined error
 	err = program.Process.WithHandle(func(h uintptr) { joined = windows.AssignProcessToJobObject(job, windows.Handle(h)) })
-	if err = errors.Join(err, joined); err != nil {
+	err = errors.Join(err, joined)
+	if err != nil {
 		c.kill()
 		return errors.Join(err, program.Process.Kill(), program.Wait())
 	}

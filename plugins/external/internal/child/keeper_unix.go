@@ -60,13 +60,15 @@ func (c *Child) start(s Spec, stdout, stderr *os.File) error {
 
 	var first report
 	decoder := gob.NewDecoder(reports)
-	if err = gob.NewEncoder(lifeline).Encode(s); err == nil {
+	err = gob.NewEncoder(lifeline).Encode(s)
+	if err == nil {
 		err = decoder.Decode(&first)
 	}
 	if first.PID == 0 {
 		lifeline.Close()
 		reports.Close()
-		if err = errors.Join(err, keeper.Wait()); first.Text == "" {
+		err = errors.Join(err, keeper.Wait())
+		if first.Text == "" {
 			return fmt.Errorf("its keeper failed: %w", err)
 		}
 		return errors.New(first.Text)

@@ -42,7 +42,11 @@ func (s *session) take(seats []*seat) *batch {
 			b.released = append(b.released, st.id)
 		}
 		s.backlog -= st.queued()
-		st.open, st.steps, st.events, st.wantGauges, st.waiting = nil, nil, nil, false, false
+		st.open = nil
+		st.steps = nil
+		st.events = nil
+		st.wantGauges = false
+		st.waiting = false
 	}
 	return b
 }
@@ -56,7 +60,8 @@ func (b *batch) encode() *pluginv1.Batch {
 			Steps: make([]*pluginv1.Step, len(st.steps)),
 		}
 		if st.open != nil {
-			r.Instance, r.Open = st.instance, st.open
+			r.Instance = st.instance
+			r.Open = st.open
 		}
 		for j := range st.steps {
 			if step := &st.steps[j]; step.class == classAck {
@@ -71,7 +76,8 @@ func (b *batch) encode() *pluginv1.Batch {
 		st := &b.rto[i].then
 		r := &pluginv1.RTOReport{Id: st.id}
 		if st.open != nil {
-			r.Instance, r.Open = st.instance, st.open
+			r.Instance = st.instance
+			r.Open = st.open
 		}
 		for _, e := range st.events {
 			r.Events = append(r.Events, pluginwire.EncodeRTOEvent(e))
@@ -83,7 +89,8 @@ func (b *batch) encode() *pluginv1.Batch {
 
 // accept checks the answer to a batch and leaves each decision on its seat.
 func (s *session) accept(b *batch, answer *pluginv1.Decisions) error {
-	controls, timeouts := answer.GetCongestion(), answer.GetRto()
+	controls := answer.GetCongestion()
+	timeouts := answer.GetRto()
 	if len(controls) != len(b.congestion) || len(timeouts) != len(b.rto) {
 		return fmt.Errorf("it answered %d congestion and %d RTO reports with %d and %d decisions",
 			len(b.congestion), len(b.rto), len(controls), len(timeouts))
@@ -99,7 +106,8 @@ func (s *session) accept(b *batch, answer *pluginv1.Decisions) error {
 	// A decision is stale if the connection has had to act for itself since the report.
 	offer := func(r *report, changed bool) {
 		if st := r.seat; st.epoch == r.then.epoch {
-			if st.fresh = true; changed && st.wake != nil && !st.released {
+			st.fresh = true
+			if changed && st.wake != nil && !st.released {
 				wakes = append(wakes, st.wake)
 			}
 		}
@@ -112,7 +120,8 @@ func (s *session) accept(b *batch, answer *pluginv1.Decisions) error {
 		offer(r, r.seat.control != r.seat.inForce)
 	}
 	for i, d := range timeouts {
-		r, timeout := &b.rto[i], time.Duration(d.GetTimeout())
+		r := &b.rto[i]
+		timeout := time.Duration(d.GetTimeout())
 		if err := r.answeredBy(d.GetId()); err != nil {
 			return err
 		}
@@ -141,7 +150,8 @@ func (s *session) acceptControl(r *report, d *pluginv1.CongestionDecision) error
 		return fmt.Errorf("it sent %w", err)
 	}
 	st := r.seat
-	st.control, st.growing = control, control.Window-st.control.Window > st.control.Window/16
+	st.growing = control.Window-st.control.Window > st.control.Window/16
+	st.control = control
 	if cap(r.then.steps) > 0 && len(s.spare) < spareQueues {
 		s.spare = append(s.spare, r.then.steps[:0])
 	}

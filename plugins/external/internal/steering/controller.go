@@ -69,7 +69,8 @@ func (p *controller) start(f *core.Flow) *core.Event {
 // standIn returns the fallback, which starts from the connection's present window.
 func (p *controller) standIn(c *core.Control, f *core.Flow) core.Controller {
 	if p.fall() {
-		c.PacingRate, c.EchoEachMark = 0, false
+		c.PacingRate = 0
+		c.EchoEachMark = false
 		p.fallback = p.algorithm.fallback.NewController(p.info)
 		p.fallback.OnEvent(c, p.start(f))
 	}
@@ -92,12 +93,16 @@ func (p *controller) queue(c *core.Control, f *core.Flow, next *step) (st *seat,
 	p.hub.mu.Lock()
 	defer p.hub.mu.Unlock()
 	fresh := p.follow(f.Now)
-	if st = p.seat; st == nil {
+	st = p.seat
+	if st == nil {
 		return nil, false
 	}
-	kind, isEvent := next.event.Kind, next.class != classAck
+	kind := next.event.Kind
+	isEvent := next.class != classAck
 	if fresh {
-		st.control, p.fallback, p.gaugesDue = *c, nil, f.Now
+		st.control = *c
+		p.fallback = nil
+		p.gaugesDue = f.Now
 		if !isEvent || kind != core.EventStart { // the process gets a connection back
 			st.push(&step{event: *p.start(f)})
 		}
@@ -113,7 +118,8 @@ func (p *controller) queue(c *core.Control, f *core.Flow, next *step) (st *seat,
 	}
 
 	if st.fresh {
-		*c, st.fresh = st.control, false
+		*c = st.control
+		st.fresh = false
 	}
 	if !isEvent || kind != core.EventWake {
 		if isEvent && provisional(kind) {
@@ -121,7 +127,8 @@ func (p *controller) queue(c *core.Control, f *core.Flow, next *step) (st *seat,
 			st.epoch++
 		}
 		if f.Now >= p.gaugesDue {
-			st.wantGauges, p.gaugesDue = true, f.Now+gaugeInterval
+			st.wantGauges = true
+			p.gaugesDue = f.Now + gaugeInterval
 		}
 		st.session.schedule(st, st.paceOf(next))
 		st.push(next)
@@ -154,7 +161,8 @@ func (st *seat) paceOf(s *step) time.Duration {
 
 // Gauges implements core.Gauger. In real time it gives the last that were fetched.
 func (p *controller) Gauges() []core.Gauge {
-	h, st := p.hub, p.seat
+	h := p.hub
+	st := p.seat
 	h.mu.Lock()
 	if st == nil || st.session != h.session && !h.config.Lockstep {
 		h.mu.Unlock()

@@ -67,7 +67,8 @@ func (p *estimator) queue(e core.RTOEvent, standard time.Duration) (*seat, time.
 		}
 		st.session.schedule(st, atOnce)
 	case st.fresh:
-		st.timeoutInForce, st.fresh = st.timeout, false
+		st.timeoutInForce = st.timeout
+		st.fresh = false
 	}
 	pace := atOnce
 	switch e.Kind {

@@ -89,7 +89,8 @@ func (h *Hub) detach(s *session) {
 	h.mu.Lock()
 	current := h.session == s
 	if current {
-		h.session, h.failure = nil, context.Cause(s.ctx)
+		h.session = nil
+		h.failure = context.Cause(s.ctx)
 		s.waiting = nil
 	}
 	reset := h.reset()
@@ -136,7 +137,8 @@ func (p *proxy) SetWake(wake func(error)) {
 	if h := p.hub; !h.config.Lockstep {
 		h.mu.Lock()
 		defer h.mu.Unlock()
-		p.wake, h.proxies[p] = wake, struct{}{}
+		p.wake = wake
+		h.proxies[p] = struct{}{}
 	}
 }
 
@@ -167,7 +169,8 @@ func (p *proxy) follow(now core.Time) (fresh bool) {
 	if p.hub.config.Lockstep && (s == nil || p.seat != nil) {
 		panic(fmt.Errorf("the plugin's process failed: %w", p.hub.failure))
 	}
-	if p.seat = nil; s == nil {
+	p.seat = nil
+	if s == nil {
 		return false
 	}
 	info := p.info

@@ -83,7 +83,8 @@ func (s *script) decide(id uint64, window int64) {
 
 func (s *script) expectWindow(want int, why string) {
 	s.t.Helper()
-	if s.event(core.EventWake); s.control.Window != want {
+	s.event(core.EventWake)
+	if s.control.Window != want {
 		s.t.Errorf("the window is %d, want %d: %s", s.control.Window, want, why)
 	}
 }
@@ -108,10 +109,12 @@ func TestAcksArePacedAndLossIsNot(t *testing.T) {
 			s.decide(1, 100_000)
 			began := time.Now()
 			s.controller.OnAck(&s.control, &core.Ack{Flow: s.flow})
-			if synctest.Wait(); want == 0 {
+			synctest.Wait()
+			if want == 0 {
 				s.event(core.EventLost)
 			}
-			if s.batch(); time.Since(began) != want {
+			s.batch()
+			if time.Since(began) != want {
 				t.Errorf("the batch left after %v, want %v", time.Since(began), want)
 			}
 		}
@@ -137,9 +140,11 @@ func TestMergingBoundsTheQueueAndLosesNoByte(t *testing.T) {
 			}
 		}
 		s.decide(1, 1000)
-		steps, now := s.batch().GetCongestion()[0].GetSteps(), int64(0)
+		steps := s.batch().GetCongestion()[0].GetSteps()
+		now := int64(0)
 		for _, step := range steps {
-			a, e := step.GetAck(), step.GetEvent()
+			a := step.GetAck()
+			e := step.GetEvent()
 			for j, v := range []int64{a.GetAcked(), a.GetSacked(), a.GetDelivered(), a.GetLost(), a.GetMarked(), e.GetBytes()} {
 				got[j] += v
 			}
@@ -170,7 +175,8 @@ func TestAFaultLeavesTheWindowToTheFallbackUntilTheRestart(t *testing.T) {
 	} {
 		play(t, func(t *testing.T, s *script) {
 			commit(s)
-			if synctest.Wait(); len(s.faults) != 1 {
+			synctest.Wait()
+			if len(s.faults) != 1 {
 				t.Fatalf("%s is no fault", name)
 			}
 			s.controller.OnAck(&s.control, &core.Ack{Flow: s.flow, Delivered: 1000, WindowLimited: true})
@@ -210,7 +216,8 @@ func TestAStaleTimeoutNeverUndoesABackoff(t *testing.T) {
 		expect(core.RTOWake, 3*time.Second)
 		expect(core.RTOEstablished, 3*time.Second)
 		s.batch()
-		if decide(-1); len(s.faults) != 1 {
+		decide(-1)
+		if len(s.faults) != 1 {
 			t.Error("a negative timeout is no fault")
 		}
 	})

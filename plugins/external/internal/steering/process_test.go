@@ -61,7 +61,8 @@ func TestAbortResetsTheConnections(t *testing.T) {
 	r := start(t, external.Options{Abort: true})
 	sender, receiver := overPipe(t, r.tcp("marker", map[string]any{"fault": "nan"}))()
 	deadline := time.Now().Add(30 * time.Second)
-	_, _ = sender.SetDeadline(deadline), receiver.SetDeadline(deadline)
+	_ = sender.SetDeadline(deadline)
+	_ = receiver.SetDeadline(deadline)
 	one := make([]byte, 1)
 	must(sender.Write(one))
 	if _, err := sender.Read(one); !errors.Is(err, syscall.ECONNABORTED) {

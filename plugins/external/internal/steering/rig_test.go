@@ -103,7 +103,8 @@ type rig struct {
 
 func launch(o external.Options) *rig {
 	r := new(rig)
-	o.Path, o.Args = must(os.Executable()), []string{"serve"}
+	o.Path = must(os.Executable())
+	o.Args = []string{"serve"}
 	o.Logger = hclog.New(&hclog.LoggerOptions{Output: &r.log, Mutex: &r.mu})
 	r.Process = must(external.Start(o))
 	r.catalogue = must(plugins.Registered().With(r.Entries()...))
@@ -134,8 +135,12 @@ func newStack(d drivers.Driver, prefix string, tcp stack.TCP) *stack.Stack {
 // join makes a stack on each driver, and returns a function that connects them.
 // Only the sender uses tcp.
 func join(t testing.TB, near, far drivers.Driver, tcp stack.TCP) func() (sender, receiver *stack.Conn) {
-	a, b := newStack(near, "10.0.0.1/24", tcp), newStack(far, "10.0.0.2/24", stack.TCP{})
-	t.Cleanup(func() { _, _ = a.Close(), b.Close() })
+	a := newStack(near, "10.0.0.1/24", tcp)
+	b := newStack(far, "10.0.0.2/24", stack.TCP{})
+	t.Cleanup(func() {
+		_ = a.Close()
+		_ = b.Close()
+	})
 	listener := must(stack.ListenConfig{}.Listen(b, "tcp", ":80"))
 	return func() (_, _ *stack.Conn) {
 		return must(stack.Dialer{}.DialContext(t.Context(), a, "tcp", "10.0.0.2:80")), must(listener.AcceptTCP())
@@ -164,7 +169,8 @@ func newTransfer(t *testing.T, tcp stack.TCP) *transfer {
 
 func (x *transfer) move() {
 	x.t.Helper()
-	got, want := make([]byte, 64<<10), make([]byte, 64<<10)
+	got := make([]byte, 64<<10)
+	want := make([]byte, 64<<10)
 	_, _ = x.expected.Read(want)
 	_ = x.receiver.SetReadDeadline(time.Now().Add(20 * time.Second))
 	if _, err := io.ReadFull(x.receiver, got); err != nil || !bytes.Equal(got, want) {

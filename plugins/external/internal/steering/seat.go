@@ -107,7 +107,8 @@ func (s *step) boundary() bool {
 
 // absorb makes s stand for an earlier step too, unless a count could overflow.
 func (s *step) absorb(earlier *step) bool {
-	a, b := &s.ack, &earlier.ack
+	a := &s.ack
+	b := &earlier.ack
 	if max(b.Acked, b.SACKed, b.Delivered, b.Lost, earlier.event.Bytes) >= core.MaxWindow/2 {
 		return false
 	}
@@ -117,7 +118,8 @@ func (s *step) absorb(earlier *step) bool {
 	a.Delivered += b.Delivered
 	a.Lost += b.Lost
 	a.Marked += b.Marked
-	a.RoundStart, a.WindowLimited = a.RoundStart || b.RoundStart, a.WindowLimited || b.WindowLimited
+	a.RoundStart = a.RoundStart || b.RoundStart
+	a.WindowLimited = a.WindowLimited || b.WindowLimited
 	if a.RTT == 0 || b.RTT != 0 && b.RTT < a.RTT {
 		a.RTT = b.RTT
 	}
@@ -137,7 +139,8 @@ func (st *seat) push(next *step) {
 		return
 	}
 	if n := len(s.spare); st.steps == nil && n > 0 {
-		st.steps, s.spare = s.spare[n-1], s.spare[:n-1]
+		st.steps = s.spare[n-1]
+		s.spare = s.spare[:n-1]
 	}
 	st.steps = append(st.steps, *next)
 }
@@ -166,7 +169,8 @@ func (st *seat) pushRTO(e core.RTOEvent) {
 		last := &st.events[len(st.events)-1]
 		if last.Kind == core.RTOSample && (crowded || !last.RoundStart) {
 			if e.Ambiguous && !last.Ambiguous {
-				e.RTT, e.Ambiguous = last.RTT, false
+				e.RTT = last.RTT
+				e.Ambiguous = false
 			}
 			e.RoundStart = e.RoundStart || last.RoundStart
 			*last = e

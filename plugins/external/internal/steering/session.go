@@ -78,7 +78,8 @@ func (s *session) schedule(st *seat, pace time.Duration) {
 		}
 	}
 	if !st.waiting {
-		st.waiting, s.waiting = true, append(s.waiting, st)
+		st.waiting = true
+		s.waiting = append(s.waiting, st)
 	}
 }
 
@@ -93,7 +94,8 @@ func (s *session) run() {
 			s.exchange(seats)
 			continue
 		}
-		if timer.Stop(); wait > 0 {
+		timer.Stop()
+		if wait > 0 {
 			timer.Reset(wait)
 		}
 		select {
@@ -120,7 +122,8 @@ func (s *session) due(quiet time.Duration) (seats []*seat, wait time.Duration) {
 		steps += s.waiting[n].queued()
 	}
 	seats = slices.Clone(s.waiting[:n])
-	s.waiting, s.pace = slices.Delete(s.waiting, 0, n), atOnce
+	s.waiting = slices.Delete(s.waiting, 0, n)
+	s.pace = atOnce
 	return seats, 0
 }
 

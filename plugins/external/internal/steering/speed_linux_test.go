@@ -25,7 +25,8 @@ func BenchmarkTUN(b *testing.B) {
 	var near, far, rounds float64
 	for ; b.Loop(); rounds++ {
 		child := exec.CommandContext(b.Context(), must(os.Executable()), "tun", must(os.Readlink(namespaceLink)))
-		child.Stderr, child.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
+		child.Stderr = os.Stderr
+		child.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
 		if os.Geteuid() != 0 {
 			child.SysProcAttr.Cloneflags |= syscall.CLONE_NEWUSER
 			child.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
@@ -37,7 +38,8 @@ func BenchmarkTUN(b *testing.B) {
 		}
 		var x, y float64
 		must(fmt.Sscan(string(output), &x, &y))
-		near, far = near+x, far+y
+		near = near + x
+		far = far + y
 	}
 	reportRatio(b, "Mbit/s", near/rounds, far/rounds)
 }
@@ -50,7 +52,8 @@ func measureTUN() {
 	r := launch(external.Options{})
 	defer r.Close()
 	device := must(tun.Open(tun.Settings{HostAddresses: []netip.Prefix{netip.MustParsePrefix("10.0.0.2/24")}}))
-	s, listener := newStack(device, "10.0.0.1/24", stack.TCP{}), must(net.Listen("tcp", "10.0.0.2:80"))
+	s := newStack(device, "10.0.0.1/24", stack.TCP{})
+	listener := must(net.Listen("tcp", "10.0.0.2:80"))
 	defer s.Close()
 	rates := map[string]float64{}
 	for _, name := range []string{"cubic", "far-cubic", "far-cubic", "cubic"} {

@@ -41,7 +41,8 @@ func reportRatio(b *testing.B, unit string, near, far float64) {
 // bulk returns the megabits a second that arrive in the given time, and closes both ends.
 func bulk(sender, receiver net.Conn, d time.Duration) float64 {
 	end := time.Now().Add(d)
-	_, _ = sender.SetDeadline(end), receiver.SetDeadline(end)
+	_ = sender.SetDeadline(end)
+	_ = receiver.SetDeadline(end)
 	var wg sync.WaitGroup
 	wg.Go(func() {
 		for data, err := make([]byte, 256<<10), error(nil); err == nil; {
@@ -53,7 +54,8 @@ func bulk(sender, receiver net.Conn, d time.Duration) float64 {
 		n, err = receiver.Read(data)
 	}
 	wg.Wait()
-	_, _ = receiver.Close(), sender.Close()
+	_ = receiver.Close()
+	_ = sender.Close()
 	return float64(total) * 8 / 1e6 / d.Seconds()
 }
 
@@ -70,7 +72,9 @@ func carry(from, to drivers.Driver, config netem.Config, seed uint64) {
 			arrivals <- slices.Clone(batch[0].Data)
 		}
 	}()
-	path, began, timer := netem.New[[]byte](config, seed), time.Now(), time.NewTimer(0)
+	path := netem.New[[]byte](config, seed)
+	began := time.Now()
+	timer := time.NewTimer(0)
 	for {
 		select {
 		case data, open := <-arrivals:
@@ -100,7 +104,10 @@ func BenchmarkLossyPath(b *testing.B) {
 			compare(b, "Mbit/s", func(tcp stack.TCP, round int) float64 {
 				near, left, _ := pipe.New(pipe.Settings{})
 				right, far, _ := pipe.New(pipe.Settings{})
-				defer func() { _, _ = left.Close(), right.Close() }()
+				defer func() {
+					_ = left.Close()
+					_ = right.Close()
+				}()
 				go carry(left, right, netem.Config{Rate: 100e6, Delay: 20 * time.Millisecond, Queue: 500_000, Loss: loss}, uint64(round))
 				go carry(right, left, netem.Config{Delay: 20 * time.Millisecond}, 0)
 				sender, receiver := join(b, near, far, tcp)()
@@ -115,7 +122,8 @@ func BenchmarkLossyPath(b *testing.B) {
 func BenchmarkCrowd(b *testing.B) {
 	const connections, passes = 10_000, 10
 	compare(b, "exchanges/s", func(tcp stack.TCP, _ int) float64 {
-		connect, data := overPipe(b, tcp), make([]byte, 4096)
+		connect := overPipe(b, tcp)
+		data := make([]byte, 4096)
 		pairs := make([][2]*stack.Conn, connections)
 		for i := range pairs {
 			pairs[i][0], pairs[i][1] = connect()
