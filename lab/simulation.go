@@ -34,7 +34,8 @@ const (
 	maxPackets = 2 << 20
 )
 
-var errMemory = errors.New("more than 1 GiB of data or 2 million packets are under way at once; lower the rate, the RTT or the queue, or set tcp.send_buffer")
+var errMemory = errors.New("more than 1 GiB of data or 2 million packets are under way at once; " +
+	"lower the rate, the RTT or the queue, or set tcp.send_buffer")
 
 // simulation is one run: a host with all the senders, one with all the
 // receivers, and the path between them.
@@ -106,8 +107,9 @@ func (s *simulation) stream(purpose int) *rand.Rand {
 func (s *simulation) build() (err error) {
 	const ofPath, ofSender, ofReceiver, ofFlows = 0, 1, 2, 3
 	host := func(addr netip.Addr, purpose int) (*engine.Engine, error) {
+		link := ip.Link{Driver: wire{s, addr == senderAddr}, Addresses: []netip.Prefix{netip.PrefixFrom(addr, 24)}}
 		return engine.New(s.clock(), engine.Config{
-			Links:  []ip.Link{{Driver: wire{s, addr == senderAddr}, Addresses: []netip.Prefix{netip.PrefixFrom(addr, 24)}}},
+			Links:  []ip.Link{link},
 			Limits: engine.Limits{Memory: math.MaxInt32, HalfOpen: 2 * maxFlows},
 			Logger: alarm{s}.logger(), Random: s.stream(purpose),
 		})
@@ -199,13 +201,22 @@ func (s *simulation) step() bool {
 	default:
 		host.Tick(s.clock())
 	}
+	s.flush()
 	for i := 0; i < len(s.awake) && s.err == nil; i++ {
 		e := s.awake[i]
 		e.awake = false
 		e.serve()
+		s.flush()
 	}
 	s.awake = s.awake[:0]
 	return true
+}
+
+// flush puts what the engines have queued on the path. As in a real stack, it
+// follows each call into them; here a write takes no time.
+func (s *simulation) flush() {
+	s.sender.Flush(s.clock())
+	s.receiver.Flush(s.clock())
 }
 
 func arrival(p *netem.Path[*packet]) time.Duration {

@@ -49,7 +49,9 @@ func TestConnIsANetConn(t *testing.T) {
 func TestHTTPSWorksUnchanged(t *testing.T) {
 	a, b := newPair(t, pipe.Settings{Offload: true}, stack.TCP{})
 	server := &httptest.Server{Listener: must(b.Listen("tcp", "10.0.0.2:443")), EnableHTTP2: true, Config: &http.Server{
-		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = w.Write(must(io.ReadAll(r.Body))) }),
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			_, _ = w.Write(must(io.ReadAll(r.Body)))
+		}),
 	}}
 	server.StartTLS()
 	defer server.Close()
@@ -97,7 +99,8 @@ func TestAbortResetsThePeer(t *testing.T) {
 			t.Fatal(err)
 		}
 		got, err := io.ReadAll(server)
-		if op, ok := errors.AsType[*net.OpError](err); string(got) != "first" || !ok || op.Op != "read" || !errors.Is(err, syscall.ECONNRESET) {
+		op, ok := errors.AsType[*net.OpError](err)
+		if string(got) != "first" || !ok || op.Op != "read" || !errors.Is(err, syscall.ECONNRESET) {
 			t.Errorf("got %q, %v", got, err)
 		}
 		if err := client.Close(); !errors.Is(err, net.ErrClosed) {

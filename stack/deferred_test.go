@@ -54,7 +54,8 @@ func TestHandshakeWaitsForSlowPluginsButOthersDoNot(t *testing.T) {
 		l := must(stack.ListenConfig{TCP: slow}.Listen(b, "tcp", ":80"))
 		start := time.Now()
 		go func() {
-			must(stack.Dialer{TCP: slow, Data: make([]byte, 100)}.DialContext(t.Context(), a, "tcp", "10.0.0.2:80")).Close()
+			dialer := stack.Dialer{TCP: slow, Data: make([]byte, 100)}
+			must(dialer.DialContext(t.Context(), a, "tcp", "10.0.0.2:80")).Close()
 		}()
 		time.Sleep(thinking * 5 / 2) // the SYN is on hold at b
 		connect(t, a, b, "10.0.0.2")

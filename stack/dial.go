@@ -1,7 +1,6 @@
 package stack
 
 import (
-	"cmp"
 	"context"
 	"net"
 	"net/netip"
@@ -61,7 +60,9 @@ func (d Dialer) DialContext(ctx context.Context, s *Stack, network, address stri
 		if errno, ok := err.(syscall.Errno); ok { //nolint:errorlint // only a bare one is wrapped
 			err = os.NewSyscallError("connect", errno)
 		}
-		first = cmp.Or(first, error(&net.OpError{Op: "dial", Net: network, Addr: net.TCPAddrFromAddrPort(remote), Err: err}))
+		if first == nil {
+			first = &net.OpError{Op: "dial", Net: network, Addr: net.TCPAddrFromAddrPort(remote), Err: err}
+		}
 	}
 	return nil, first
 }
@@ -75,7 +76,8 @@ func (d Dialer) dial(ctx context.Context, s *Stack, remote netip.AddrPort) (*Con
 	if s.closed {
 		return nil, net.ErrClosed
 	}
-	conn, err := s.engine.Dial(s.now(), engine.DialOptions{Remote: remote, Local: d.LocalAddr, TCP: d.TCP, SourceRoute: d.SourceRoute})
+	options := engine.DialOptions{Remote: remote, Local: d.LocalAddr, TCP: d.TCP, SourceRoute: d.SourceRoute}
+	conn, err := s.engine.Dial(s.now(), options)
 	if err != nil {
 		return nil, err
 	}

@@ -15,13 +15,18 @@ import (
 // Two stacks on an in-memory link, with net/http on both.
 func Example() {
 	a, b, _ := pipe.New(pipe.Settings{})
-	server, _ := stack.New(stack.Config{Links: []stack.Link{{Driver: a, Addresses: []netip.Prefix{netip.MustParsePrefix("10.0.0.1/24")}}}})
+	server, _ := stack.New(stack.Config{Links: []stack.Link{
+		{Driver: a, Addresses: []netip.Prefix{netip.MustParsePrefix("10.0.0.1/24")}},
+	}})
 	defer server.Close()
-	client, _ := stack.New(stack.Config{Links: []stack.Link{{Driver: b, Addresses: []netip.Prefix{netip.MustParsePrefix("10.0.0.2/24")}}}})
+	client, _ := stack.New(stack.Config{Links: []stack.Link{
+		{Driver: b, Addresses: []netip.Prefix{netip.MustParsePrefix("10.0.0.2/24")}},
+	}})
 	defer client.Close()
 
 	listener, _ := server.Listen("tcp", ":80")
-	go http.Serve(listener, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { //nolint:errcheck // it ends with the stack
+	//nolint:errcheck // it ends with the stack
+	go http.Serve(listener, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, "hello")
 	}))
 

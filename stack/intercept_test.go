@@ -124,7 +124,8 @@ func TestConnsAndSetCongestion(t *testing.T) {
 	if len(conns) != 2 || conns[0].Local.String() != first.LocalAddr().String() || conns[1].State != core.Established {
 		t.Fatalf("got %+v", conns)
 	}
-	if err := a.SetCongestion(conns[1].ID, reno); err != nil || second.Status().Congestion != "newreno" || first.Status().Congestion != "cubic" {
+	if err := a.SetCongestion(conns[1].ID, reno); err != nil ||
+		second.Status().Congestion != "newreno" || first.Status().Congestion != "cubic" {
 		t.Errorf("%v; the algorithms are %s and %s", err, first.Status().Congestion, second.Status().Congestion)
 	}
 	if a.SetCongestion(99, reno) == nil {

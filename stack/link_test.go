@@ -45,7 +45,8 @@ func TestOneLinksWriteHoldsUpNoOther(t *testing.T) {
 		}}
 		a := must(stack.New(stack.Config{Links: append(link(slow, "10.0.0.1/24"), link(quick, "10.0.1.1/24")...)}))
 		defer a.Close()
-		b := must(stack.New(stack.Config{Links: append(link(slowFar, "10.0.0.2/24"), link(quickFar, "10.0.1.2/24")...)}))
+		farLinks := append(link(slowFar, "10.0.0.2/24"), link(quickFar, "10.0.1.2/24")...)
+		b := must(stack.New(stack.Config{Links: farLinks}))
 		defer b.Close()
 		first, firstPeer := connect(t, a, b, "10.0.0.2")
 		second, secondPeer := connect(t, a, b, "10.0.0.2")

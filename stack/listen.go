@@ -58,7 +58,8 @@ func (lc ListenConfig) Listen(s *Stack, network, address string) (*Listener, err
 	l := &Listener{stack: s}
 	err = net.ErrClosed
 	if !s.closed {
-		l.listener, err = s.engine.Listen(engine.ListenOptions{Local: local, Remote: lc.Remote, TCP: lc.TCP, Backlog: lc.Backlog})
+		options := engine.ListenOptions{Local: local, Remote: lc.Remote, TCP: lc.TCP, Backlog: lc.Backlog}
+		l.listener, err = s.engine.Listen(options)
 	}
 	if err != nil {
 		return nil, &net.OpError{Op: "listen", Net: network, Addr: net.TCPAddrFromAddrPort(local), Err: err}

@@ -168,7 +168,8 @@ func TestInterruptedWriteLetsGoOfItsBuffer(t *testing.T) {
 				ended <- err
 			}()
 			must(io.CopyN(io.Discard, server, 1<<20))
-			if err := errors.Join(interrupt(a, client), <-ended); !errors.Is(err, net.ErrClosed) && !errors.Is(err, os.ErrDeadlineExceeded) {
+			err := errors.Join(interrupt(a, client), <-ended)
+			if !errors.Is(err, net.ErrClosed) && !errors.Is(err, os.ErrDeadlineExceeded) {
 				t.Fatalf("%s: %v", name, err)
 			}
 		}

@@ -91,7 +91,6 @@ func New(config Config) (*Stack, error) {
 	s.engine, err = engine.New(s.now(), engine.Config{
 		Links: config.Links, Routes: config.Routes, TCP: config.TCP, Limits: engine.Limits(config.Limits),
 		SourceRoutes: config.SourceRoutes, QuietTime: config.QuietTime, Logger: config.Logger, Post: s.post,
-		HandOver: true,
 	})
 	if err != nil {
 		for _, l := range config.Links {

@@ -29,19 +29,19 @@ type Conn struct {
 	prev, next *Conn
 	collider   *Conn // in the table
 
-	timerIndex            int32 // in the timer queue, plus one
-	sentIn                uint32
+	timerIndex            int32  // in the timer queue, plus one
+	backlogID             uint32 // its link's, when it last sent
 	localPort, remotePort uint16
 
-	opened   bool // the handshake succeeded
-	halfOpen bool // counted against Limits.HalfOpen
-	closed   bool // by the application
-	gone     bool // from the engine's table
-	touched  bool
-	waiting  bool // for its link
-	ownRoute bool // the application gave a source route
-	unmarked bool // it has sent since Released last looked
-	moved    bool // to another link, by the peer's source route
+	opened        bool // the handshake succeeded
+	halfOpen      bool // counted against Limits.HalfOpen
+	closed        bool // by the application
+	gone          bool // from the engine's table
+	touched       bool
+	waiting       bool // for its link
+	ownRoute      bool // the application gave a source route
+	sentSinceMark bool // since Released last took a mark
+	moved         bool // to another link, by the peer's source route
 }
 
 func corePath(p *ip.Path) core.Path {

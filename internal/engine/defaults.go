@@ -20,7 +20,9 @@ var (
 	defaultRTO         = withDefaults(rfc6298.New)
 	defaultISN         = withDefaults(rfc6528.New)
 	mssOption          = withDefaults(mss.New)
-	defaultOptions     = []core.Option{mssOption, withDefaults(wscale.New), withDefaults(sack.New), withDefaults(timestamps.New)}
+	defaultOptions     = []core.Option{
+		mssOption, withDefaults(wscale.New), withDefaults(sack.New), withDefaults(timestamps.New),
+	}
 )
 
 func withDefaults[Settings, Plugin any](build func(Settings) (Plugin, error)) Plugin {

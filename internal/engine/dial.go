@@ -57,7 +57,10 @@ func (e *Engine) Dial(now core.Time, o DialOptions) (*Conn, error) {
 	} else if !free(port) {
 		return nil, syscall.EADDRINUSE
 	}
-	ends := core.Endpoints{Local: netip.AddrPortFrom(path.Local, port), Remote: netip.AddrPortFrom(path.Remote, o.Remote.Port())}
+	ends := core.Endpoints{
+		Local:  netip.AddrPortFrom(path.Local, port),
+		Remote: netip.AddrPortFrom(path.Remote, o.Remote.Port()),
+	}
 	c := e.add(e.env.Connect(now, policy, corePath(&path), ends, old), path, port, o.Remote.Port())
 	c.ownRoute = len(o.SourceRoute) > 0
 	return c, nil

@@ -25,7 +25,10 @@ func TestDialChoosesOrTakesALocalAddress(t *testing.T) {
 		check(t, "source address", server.Endpoints().Remote.Addr(), local)
 		w.transfer(client, server, 10_000) // so later segments have it too
 	}
-	_, err := w.a.Dial(w.now, engine.DialOptions{Local: netip.AddrPortFrom(w.b.addr, 0), Remote: netip.AddrPortFrom(w.b.addr, 80)})
+	_, err := w.a.Dial(w.now, engine.DialOptions{
+		Local:  netip.AddrPortFrom(w.b.addr, 0),
+		Remote: netip.AddrPortFrom(w.b.addr, 80),
+	})
 	check(t, "from another host's address", err, error(syscall.EADDRNOTAVAIL))
 }
 

@@ -15,12 +15,14 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/engine/limits"
 	"github.com/stackhost/stackhost/ip"
 )
 
 // Config describes an Engine. A zero field means its default.
 type Config struct {
-	// Links are written to by the engine, but read and closed by its caller.
+	// Links are read, written and closed by the caller; see [Engine.Take].
 	Links  []ip.Link
 	Routes []ip.Route
 	// TCP is the settings of connections that have none of their own.
@@ -33,8 +35,6 @@ type Config struct {
 	QuietTime time.Duration
 	// Logger hears of plugin panics, and of limits that are reached.
 	Logger *slog.Logger
-	// HandOver leaves the writing to the caller too; see [Engine.Take].
-	HandOver bool
 	// Random makes a simulation repeatable. Leave it nil for real traffic.
 	Random rand.Source
 	// Post, which any goroutine may call, has do run soon as a call into the
@@ -43,27 +43,18 @@ type Config struct {
 }
 
 // Limits is stack.Limits, which describes the fields.
-type Limits struct{ Backlog, HalfOpen, Orphans, TimeWait, Memory int }
-
-func (l Limits) withDefaults() (Limits, error) {
-	if min(l.Backlog, l.HalfOpen, l.Orphans, l.TimeWait, l.Memory) < 0 {
-		return l, fmt.Errorf("a limit is negative: %+v", l)
-	}
-	return Limits{
-		Backlog: cmp.Or(l.Backlog, 4096), HalfOpen: cmp.Or(l.HalfOpen, 4096), Orphans: cmp.Or(l.Orphans, 16384),
-		TimeWait: cmp.Or(l.TimeWait, 65536), Memory: cmp.Or(l.Memory, 1<<30),
-	}, nil
-}
+type Limits = limits.Limits
 
 // Engine is one host's TCP and IP.
 type Engine struct {
-	ip     *ip.Layer
-	env    *core.Env
-	policy *core.Policy
-	ttl    uint8 // of resets that belong to no connection
-	limits Limits
-	random *rand.Rand
-	log    *slog.Logger
+	ip      *ip.Layer
+	drivers []drivers.Driver // by link index
+	env     *core.Env
+	policy  *core.Policy
+	ttl     uint8 // of resets that belong to no connection
+	limits  Limits
+	random  *rand.Rand
+	log     *slog.Logger
 
 	conns     table
 	listeners map[uint16][]*Listener
@@ -71,13 +62,12 @@ type Engine struct {
 	orphans   connList
 	timeWaits connList
 
-	timers     timerQueue
-	touched    []*Conn     // to be serviced before the present call returns
-	links      []linkQueue // by link index, plus one for loopback
-	quietUntil core.Time   // zero once it has passed
-	counts     counts
-	handOver   bool
-	reclaimed  ip.Mark // made at the last reclaim
+	timers      timerQueue
+	touched     []*Conn     // to be serviced before the present call returns
+	queues      []linkQueue // see queueOf
+	quietUntil  core.Time   // zero once it has passed
+	counts      counts
+	reclaimMark ip.Mark // see reclaim
 
 	datagram ip.Datagram
 	in       core.Inbound
@@ -92,13 +82,19 @@ func New(now core.Time, config Config) (*Engine, error) {
 		config.Random = rand.NewChaCha8(seed)
 	}
 	e := &Engine{
-		random: rand.New(config.Random), log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
-		conns: newTable(), listeners: map[uint16][]*Listener{},
-		links: make([]linkQueue, len(config.Links)+1), handOver: config.HandOver,
+		limits:    config.Limits.WithDefaults(),
+		random:    rand.New(config.Random),
+		log:       cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
+		conns:     newTable(),
+		listeners: map[uint16][]*Listener{},
+		queues:    make([]linkQueue, len(config.Links)+1),
+	}
+	for _, link := range config.Links {
+		e.drivers = append(e.drivers, link.Driver)
 	}
 	e.counts.drops = map[string]int64{}
 	var errs [4]error
-	e.limits, errs[0] = config.Limits.withDefaults()
+	errs[0] = config.Limits.Validate()
 	errs[1] = e.SetTCP(config.TCP)
 	e.ip, errs[2] = ip.New(ip.Config{
 		Links: config.Links, Routes: config.Routes, SourceRoutes: config.SourceRoutes, Seed: e.random.Uint64(),
@@ -128,7 +124,8 @@ func (e *Engine) poster(post func(func(core.Time))) func(core.Endpoints, func(co
 	return func(ends core.Endpoints, do func(core.Time)) {
 		post(func(now core.Time) {
 			do(now)
-			if c := e.conns.find(ends.Local.Addr(), ends.Remote.Addr(), ends.Local.Port(), ends.Remote.Port()); c != nil {
+			c := e.conns.find(ends.Local.Addr(), ends.Remote.Addr(), ends.Local.Port(), ends.Remote.Port())
+			if c != nil {
 				c.Update(now)
 			}
 		})
@@ -161,8 +158,8 @@ func (e *Engine) Tick(now core.Time) {
 	}
 	e.ip.Tick(now)
 	for c := e.timers.pop(now); c != nil; c = e.timers.pop(now) {
-		if link := c.path.Link(); e.ip.Backlogged(link) && c.sentIn == e.links[link+1].spell {
-			c.tcp.Postpone(now) // its last packets may still be in the backlog
+		if e.sentIntoBacklog(c) {
+			c.tcp.Postpone(now)
 		}
 		timeouts := c.tcp.Timeouts()
 		c.tcp.Tick(now)
@@ -176,11 +173,11 @@ func (e *Engine) Tick(now core.Time) {
 	e.settle(now)
 }
 
-// Close resets every connection and closes every listener. It writes to the links
-// itself, so no packets may be taken.
+// Close resets every connection and closes every listener. It ends with a Flush, so
+// no write may be under way.
 func (e *Engine) Close(now core.Time) {
-	e.handOver = false
 	e.settle(now) // what Conn.Touch has left
+	e.Flush(now)  // and what waits in line, which a reset would discard
 	for _, l := range e.Listeners() {
 		l.Close(now)
 	}
@@ -189,4 +186,5 @@ func (e *Engine) Close(now core.Time) {
 		e.touch(c)
 	}
 	e.settle(now)
+	e.Flush(now)
 }

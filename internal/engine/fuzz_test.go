@@ -47,6 +47,7 @@ func FuzzSegments(f *testing.F) {
 		config.TCP.ConnectTimeout = time.Minute
 		p := &fuzzPeer{w: newWorld(t, setup{b: config, seed: seed}), script: &s, irs: 0xffffff00}
 		p.open()
+		varyWrites(dice{rand.New(rand.NewPCG(seed, 1))}, p.w.b)
 		for len(s) > 0 {
 			p.step()
 		}
@@ -127,7 +128,7 @@ func (p *fuzzPeer) step() {
 		w.b.receive(w.b.icmpTo(p.last, 1+p.next()*6))
 	case p.conn != nil && !p.closed:
 		p.call(op, p.conn.TCP())
-		p.conn.Update(w.now)
+		w.update(p.conn)
 	}
 }
 
@@ -159,7 +160,8 @@ func (p *fuzzPeer) call(op int, tcp *core.Conn) {
 		config.ReceiveBuffer = n << (n & 7)
 		_ = tcp.Reconfigure(config)
 	}
-	if st := tcp.Status(); min(st.Unsent, st.Unacknowledged, st.Unread, st.Urgent, st.ReceiveWindow, st.InFlight) < 0 || st.MSS < 1 {
+	st := tcp.Status()
+	if min(st.Unsent, st.Unacknowledged, st.Unread, st.Urgent, st.ReceiveWindow, st.InFlight) < 0 || st.MSS < 1 {
 		p.w.t.Fatalf("impossible status: %+v", st)
 	}
 }
@@ -192,7 +194,8 @@ func (p *fuzzPeer) segment(op int) {
 	if flags&0x80 != 0 && p.last.Data != nil {
 		for _, o := range decode(p.last).tcp.Options {
 			if o.OptionType == 8 {
-				tcp.Options = append(tcp.Options, layers.TCPOption{OptionType: 8, OptionData: append([]byte{0, 0, 0, byte(flags)}, o.OptionData[:4]...)})
+				stamps := append([]byte{0, 0, 0, byte(flags)}, o.OptionData[:4]...)
+				tcp.Options = append(tcp.Options, layers.TCPOption{OptionType: 8, OptionData: stamps})
 			}
 		}
 	}

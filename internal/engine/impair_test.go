@@ -34,11 +34,14 @@ func impair(d dice, h *host) (calm func()) {
 		delay:   pick(d, 0, 50*time.Microsecond, 5*time.Millisecond, 200*time.Millisecond),
 		perByte: pick(d, 0, 80*time.Nanosecond, 4*time.Microsecond),
 		loss:    rarely(0.001, 0.02, 0.05, 0.2), reorder: rarely(0.01, 0.3), duplicate: rarely(0.01, 0.2),
-		corrupt: rarely(0.02), ecn: rarely(0.01, 0.5), outage: rarely(0.003), narrow: rarely(0.01), refuse: rarely(0.05),
+		corrupt: rarely(0.02), ecn: rarely(0.01, 0.5),
+		outage: rarely(0.003), narrow: rarely(0.01), refuse: rarely(0.05),
 	}
 	h.carry = b.carry
 	h.refuse = b.refusal
+	calmWrites := varyWrites(d, h)
 	return func() {
+		calmWrites()
 		b.loss = 0
 		b.reorder = 0
 		b.corrupt = 0
@@ -58,7 +61,7 @@ func (b *badWire) refusal() error {
 		b.full = true
 		b.from.w.after(b.upTo(50*time.Millisecond), func() {
 			b.full = false
-			b.from.Resume(b.from.w.now, 0)
+			b.from.hasRoom = true
 		})
 	}
 	if b.full {
@@ -123,7 +126,7 @@ func mark(packet []byte) {
 			packet[1] |= 0x30
 		}
 	} else if packet[1]&3 != 0 {
-		packet[1] = packet[1] | 3
+		packet[1] |= 3
 		packet[10] = 0
 		packet[11] = 0
 		var sum segment.Checksum

@@ -9,7 +9,7 @@ import (
 	"github.com/stackhost/stackhost/ip"
 )
 
-// Input processes packets that arrived on a link, and sends the answers.
+// Input processes packets that arrived on a link, and queues the answers.
 func (e *Engine) Input(now core.Time, link int, batch []drivers.Packet) {
 	for i := range batch {
 		e.receive(now, link, &batch[i])
@@ -101,7 +101,8 @@ func (e *Engine) receiveUnknown(now core.Time) {
 		}
 	}
 	e.drop("no_connection")
-	if path, err := e.ip.Reply(&e.datagram, ip.PathOptions{Security: in.Security}); err == nil && core.Refuse(in, e.ttl, &e.out) {
+	path, err := e.ip.Reply(&e.datagram, ip.PathOptions{Security: in.Security})
+	if err == nil && core.Refuse(in, e.ttl, &e.out) {
 		e.sendUnlessBlocked(now, &path)
 	}
 }

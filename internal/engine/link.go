@@ -3,8 +3,11 @@ package engine
 import (
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/drivers"
-	"github.com/stackhost/stackhost/ip"
 )
+
+// This file is how packets leave. Calls into the engine only queue them. After each,
+// the caller takes the packets of every link that is Ready, writes them to the
+// driver, and reports back with Written. The stack, the lab and the tests all do so.
 
 // Full reports whether a link has refused packets for lack of room. Its senders
 // are held back until the caller, having waited for the driver, calls Resume.
@@ -29,17 +32,15 @@ func (e *Engine) Written(now core.Time, link, n int, err error) {
 	e.settle(now)
 }
 
-// Released reports whether the payload of all c's packets is free to change. The
-// caller keeps m, which starts as zero, until the answer has been yes.
-func (c *Conn) Released(m *ip.Mark) bool {
-	if c.unmarked {
-		*m = c.engine.ip.Mark()
-		c.unmarked = false
+// Flush writes what is queued, as far as the drivers take it, for a caller that has
+// nothing else to do meanwhile. It passes over a link whose packets have been taken.
+func (e *Engine) Flush(now core.Time) {
+	for link, driver := range e.drivers {
+		for e.Ready(link) {
+			n, err := driver.Write(e.Take(link))
+			e.Written(now, link, n, err)
+		}
 	}
-	if c.moved {
-		return c.engine.ip.Released(*m)
-	}
-	return c.engine.ip.ReleasedOn(c.Link(), *m)
 }
 
 // Link returns the index of the link that c sends on, or [ip.Loopback].

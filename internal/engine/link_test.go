@@ -114,10 +114,12 @@ func TestSourceRoutes(t *testing.T) {
 	w.b.dial(engine.DialOptions{Local: port(2), SourceRoute: []netip.Addr{hop(60)}})
 	syn := one(t, sent())
 	check(t, "the application's route", firstHop(syn), hop(60))
-	w.b.receive(w.b.tcpTo(w.a.addr, layers.TCP{SrcPort: 80, DstPort: 2, SYN: true, ACK: true, Ack: syn.tcp.Seq + 1}, nil, via(61)))
+	synAck := layers.TCP{SrcPort: 80, DstPort: 2, SYN: true, ACK: true, Ack: syn.tcp.Seq + 1}
+	w.b.receive(w.b.tcpTo(w.a.addr, synAck, nil, via(61)))
 	check(t, "it outranks a received one", firstHop(one(t, sent())), hop(60))
 
-	_, err := w.a.Dial(w.now, engine.DialOptions{Remote: netip.AddrPortFrom(w.b.addr, 80), SourceRoute: []netip.Addr{hop(60)}})
+	routed := engine.DialOptions{Remote: netip.AddrPortFrom(w.b.addr, 80), SourceRoute: []netip.Addr{hop(60)}}
+	_, err := w.a.Dial(w.now, routed)
 	check(t, "by default", err, error(syscall.EPERM))
 }
 

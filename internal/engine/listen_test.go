@@ -21,7 +21,8 @@ func TestListenersLeaveEachOtherAlone(t *testing.T) {
 	client, server := w.connect()
 	anyone := w.b.listen(engine.ListenOptions{Local: port(80)})
 	friend := w.b.listen(engine.ListenOptions{Local: port(80), Remote: netip.AddrPortFrom(w.a.addr, 999)})
-	if _, err := w.b.Listen(engine.ListenOptions{Local: netip.AddrPortFrom(w.b.addr, 80)}); !errors.Is(err, syscall.EADDRINUSE) {
+	taken := engine.ListenOptions{Local: netip.AddrPortFrom(w.b.addr, 80)}
+	if _, err := w.b.Listen(taken); !errors.Is(err, syscall.EADDRINUSE) {
 		t.Errorf("a second listener for the same peers: %v", err)
 	}
 	w.a.dial(engine.DialOptions{Local: port(998)})
@@ -215,7 +216,8 @@ func floodAndConnect(t testing.TB, syns int) int {
 	w.b.carry = func(drivers.Packet) {}
 	for i := range syns {
 		from := netip.AddrFrom4([4]byte{10, 1, byte(i >> 22), byte(i >> 14)})
-		w.b.receive(w.b.tcpTo(from, layers.TCP{SrcPort: layers.TCPPort(1 + i&0x3fff), DstPort: 80, SYN: true, Seq: uint32(i)}, nil))
+		syn := layers.TCP{SrcPort: layers.TCPPort(1 + i&0x3fff), DstPort: 80, SYN: true, Seq: uint32(i)}
+		w.b.receive(w.b.tcpTo(from, syn, nil))
 	}
 	grown := heapInUse() - before
 	check(t, "half-open records", w.b.Stats().HalfOpen, 4096)

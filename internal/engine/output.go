@@ -7,64 +7,66 @@ import (
 	"github.com/stackhost/stackhost/ip"
 )
 
-// linkQueue is the connections that take turns on a link that is full.
+// This file turns what connections have to send into packets in the links' queues.
+//
+// A link takes one batch at a time. When its batch is whole, or its driver has
+// refused packets, connections wait in line for it. Their data stays in their send
+// buffers meanwhile, so the stack drops none of its own packets.
+
+// linkQueue is the connections that wait in line for a link.
 type linkQueue struct {
 	waiting []*Conn
 	served  int // how many at the front have had their turn
-	// spell counts the times that the link has been seen free, so that a
-	// connection can tell whether its packets may be in the present backlog.
-	spell uint32
+	// backlogID tells one backlog of the link from the next: it changes whenever the
+	// link is seen without one. See [Engine.sentIntoBacklog].
+	backlogID uint32
 }
 
-// settle ends every call into the engine: it sends what has become due, and
-// takes in what was sent to ourselves, until nothing more is.
+func (q *linkQueue) empty() bool { return q.served == len(q.waiting) }
+
+// next takes the connection whose turn it is.
+func (q *linkQueue) next() *Conn {
+	c := q.waiting[q.served]
+	q.waiting[q.served] = nil
+	q.served++
+	c.waiting = false
+	return c
+}
+
+// queueOf returns the queue of a link, which may be [ip.Loopback].
+func (e *Engine) queueOf(link int) *linkQueue { return &e.queues[link-ip.Loopback] }
+
+// sentIntoBacklog reports whether c's last packets may still be in its link's
+// backlog. They have then not been lost, and c's timers must not say so.
+func (e *Engine) sentIntoBacklog(c *Conn) bool {
+	link := c.path.Link()
+	return e.ip.Backlogged(link) && c.backlogID == e.queueOf(link).backlogID
+}
+
+// settle ends every call into the engine. It queues the packets that have become
+// due and takes in those that were sent to ourselves, until nothing more is due.
 func (e *Engine) settle(now core.Time) {
-	for again := true; again; {
+	for {
 		e.resumeWaiting(now)
-		for i := 0; i < len(e.touched); i++ {
-			c := e.touched[i]
-			e.touched[i] = nil
-			e.service(now, c)
-		}
-		e.touched = e.touched[:0]
-		if !e.handOver {
-			e.ip.Flush(now)
-		}
+		e.serviceTouched(now)
 		e.reclaim()
-
-		again = e.canResume()
-		for p := e.ip.Looped(); p != nil; p = e.ip.Looped() {
-			e.receive(now, ip.Loopback, p)
-			again = true
-		}
-		for e.ip.Undelivered(&e.datagram) {
-			e.receiveError(now, &e.datagram)
-			again = true
+		canResume := e.canResume()
+		received := e.receiveOwn(now)
+		if !canResume && !received {
+			return
 		}
 	}
 }
 
-// reclaim frees the buffers that no queued packet can point into. That takes two
-// marks: one after they were given up, and one when that has been released.
-func (e *Engine) reclaim() {
-	for i := 0; i < 2 && e.ip.Released(e.reclaimed); i++ {
-		e.env.Reclaim()
-		e.reclaimed = e.ip.Mark()
-	}
-}
-
+// resumeWaiting gives turns on each link for as long as it has room.
 func (e *Engine) resumeWaiting(now core.Time) {
-	for i := range e.links {
-		q := &e.links[i]
-		link := i - 1
+	for link := ip.Loopback; link < len(e.drivers); link++ {
+		q := e.queueOf(link)
 		if !e.ip.Backlogged(link) {
-			q.spell++
+			q.backlogID++
 		}
-		for q.served < len(q.waiting) && !e.blocked(now, link) {
-			c := q.waiting[q.served]
-			q.waiting[q.served] = nil
-			c.waiting = false
-			q.served++
+		for !q.empty() && !e.blocked(link) {
+			c := q.next()
 			e.transmit(now, c)
 			e.touch(c)
 		}
@@ -77,22 +79,41 @@ func (e *Engine) resumeWaiting(now core.Time) {
 
 // canResume reports whether a connection waits for a link that now has room.
 func (e *Engine) canResume() bool {
-	for i := range e.links {
-		if q := &e.links[i]; q.served < len(q.waiting) && e.quietUntil == 0 && !e.ip.Blocked(i-1) {
+	for link := ip.Loopback; link < len(e.drivers); link++ {
+		if !e.queueOf(link).empty() && !e.blocked(link) {
 			return true
 		}
 	}
 	return false
 }
 
-// blocked reports whether senders must wait for a link, having made room if it can.
-func (e *Engine) blocked(now core.Time, link int) bool {
-	if !e.handOver && e.ip.Blocked(link) {
-		e.ip.Flush(now)
+// blocked reports whether senders must wait for a link.
+func (e *Engine) blocked(link int) bool { return e.quietUntil != 0 || e.ip.Blocked(link) }
+
+// receiveOwn takes in packets over loopback, and the errors that IP has about our
+// own packets. It reports whether there were any.
+func (e *Engine) receiveOwn(now core.Time) (received bool) {
+	for p := e.ip.Looped(); p != nil; p = e.ip.Looped() {
+		e.receive(now, ip.Loopback, p)
+		received = true
 	}
-	return e.quietUntil != 0 || e.ip.Blocked(link)
+	for e.ip.Undelivered(&e.datagram) {
+		e.receiveError(now, &e.datagram)
+		received = true
+	}
+	return received
 }
 
+func (e *Engine) serviceTouched(now core.Time) {
+	for i := 0; i < len(e.touched); i++ { // the list may grow meanwhile
+		c := e.touched[i]
+		e.touched[i] = nil
+		e.service(now, c)
+	}
+	e.touched = e.touched[:0]
+}
+
+// service sends what c has, sets its timer and tells its application.
 func (e *Engine) service(now core.Time, c *Conn) {
 	e.transmit(now, c)
 	if c.tcp.State() == core.Closed {
@@ -106,23 +127,30 @@ func (e *Engine) service(now core.Time, c *Conn) {
 	}
 }
 
-// transmit sends all that c has, or queues c for when its link has room. A link
-// that is behind may never have, so the last reset of a connection joins its backlog.
+// transmit sends all that c has, or puts c in line for when its link has room.
 func (e *Engine) transmit(now core.Time, c *Conn) {
 	link := c.path.Link()
-	q := &e.links[link+1]
-	for !e.blocked(now, link) || c.tcp.State() == core.Closed && e.ip.Backlogged(link) {
+	q := e.queueOf(link)
+	for e.maySend(c, link) {
 		if !c.tcp.Output(now, &e.out) {
 			return
 		}
-		c.sentIn = q.spell
-		c.unmarked = true
+		c.backlogID = q.backlogID
+		c.sentSinceMark = true
 		e.send(now, &c.path)
 	}
 	if !c.waiting {
 		c.waiting = true
 		q.waiting = append(q.waiting, c)
 	}
+}
+
+func (e *Engine) maySend(c *Conn, link int) bool {
+	if !e.blocked(link) {
+		return true
+	}
+	// A link that is behind may never have room, so a last reset joins its backlog.
+	return c.tcp.State() == core.Closed && e.ip.Backlogged(link)
 }
 
 func (e *Engine) send(now core.Time, path *ip.Path) {

@@ -15,7 +15,8 @@ import (
 func serialize(t testing.TB, parts ...gopacket.SerializableLayer) drivers.Packet {
 	t.Helper()
 	buffer := gopacket.NewSerializeBuffer()
-	if err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, parts...); err != nil {
+	options := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
+	if err := gopacket.SerializeLayers(buffer, options, parts...); err != nil {
 		t.Fatal(err)
 	}
 	return drivers.Packet{Data: buffer.Bytes()}
@@ -43,13 +44,18 @@ func (h *host) icmpTo(p drivers.Packet, mtu int) drivers.Packet {
 		if mtu == 0 {
 			code = layers.ICMPv4CodePort
 		}
-		icmp := &layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(layers.ICMPv4TypeDestinationUnreachable, code), Seq: uint16(mtu)}
+		kind := layers.CreateICMPv4TypeCode(layers.ICMPv4TypeDestinationUnreachable, code)
+		icmp := &layers.ICMPv4{TypeCode: kind, Seq: uint16(mtu)}
 		return serialize(h.w.t, ipv4(router, h.addr, layers.IPProtocolICMPv4), icmp, gopacket.Payload(quote))
 	}
-	header := &layers.IPv6{Version: 6, HopLimit: 64, NextHeader: layers.IPProtocolICMPv6, SrcIP: router.AsSlice(), DstIP: h.addr.AsSlice()}
+	header := &layers.IPv6{
+		Version: 6, HopLimit: 64, NextHeader: layers.IPProtocolICMPv6,
+		SrcIP: router.AsSlice(), DstIP: h.addr.AsSlice(),
+	}
 	icmp := &layers.ICMPv6{TypeCode: layers.CreateICMPv6TypeCode(layers.ICMPv6TypePacketTooBig, 0)}
 	if mtu == 0 {
-		icmp.TypeCode = layers.CreateICMPv6TypeCode(layers.ICMPv6TypeDestinationUnreachable, layers.ICMPv6CodePortUnreachable)
+		icmp.TypeCode = layers.CreateICMPv6TypeCode(
+			layers.ICMPv6TypeDestinationUnreachable, layers.ICMPv6CodePortUnreachable)
 	}
 	_ = icmp.SetNetworkLayerForChecksum(header)
 	return serialize(h.w.t, header, icmp, gopacket.Payload(append([]byte{0, 0, byte(mtu >> 8), byte(mtu)}, quote...)))
@@ -76,8 +82,10 @@ func decode(p drivers.Packet) decoded {
 // intercept keeps h's packets off the wire. The result takes those sent so far.
 func (h *host) intercept() (take func() []decoded) {
 	var sent []decoded
+	h.write()
 	h.carry = func(p drivers.Packet) { sent = append(sent, decode(p)) }
 	return func() []decoded {
+		h.write()
 		taken := sent
 		sent = nil
 		return taken

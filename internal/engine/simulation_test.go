@@ -15,6 +15,7 @@ import (
 	"github.com/stackhost/stackhost/core/segment"
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/internal/engine"
+	"github.com/stackhost/stackhost/ip"
 	"github.com/stackhost/stackhost/plugins/congestion/cubic"
 	"github.com/stackhost/stackhost/plugins/congestion/newreno"
 	"github.com/stackhost/stackhost/plugins/isn/clock"
@@ -30,7 +31,7 @@ var (
 )
 
 // TestSimulation has two stacks with random settings exchange data over a
-// random bad network. Every byte must arrive intact, in bounded time, and
+// random bad network, with writes that end at random times. Every byte must arrive intact, in bounded time, and
 // nothing may be left behind.
 func TestSimulation(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
@@ -83,8 +84,11 @@ func (e erratic) OnAck(c *core.Control, _ *core.Ack) {
 }
 
 func randomConfig(d dice) engine.Config {
+	algorithms := []core.Congestion{
+		must(cubic.New(cubic.Settings{})), must(newreno.New(newreno.Settings{})), nil, erratic{},
+	}
 	tcp := core.Config{
-		Congestion:    pick(d, must(cubic.New(cubic.Settings{})), must(newreno.New(newreno.Settings{})), nil, core.Congestion(erratic{})),
+		Congestion:    pick(d, algorithms...),
 		RTO:           pick(d, nil, nil, must(rfc793.New(rfc793.Settings{}))),
 		ISN:           pick(d, nil, must(clock.New(clock.Settings{})), core.ISN(nearWrap{}), core.ISN(nearWrap{})),
 		Options:       []core.Option{},
@@ -96,12 +100,18 @@ func randomConfig(d dice) engine.Config {
 		Nagle:         d.chance(0.3),
 		Pacing:        d.chance(0.3),
 		NoRFC5961:     d.chance(0.2),
-		KeepAlive:     core.KeepAlive{Enable: d.chance(0.2), Idle: 30 * time.Second, Interval: 10 * time.Second, Count: 100},
+		KeepAlive: core.KeepAlive{
+			Enable: d.chance(0.2), Idle: 30 * time.Second, Interval: 10 * time.Second, Count: 100,
+		},
 		// A slow reader is no fault, so only the test's own limit may end the wait.
 		OrphanTimeout: 24 * time.Hour, ConnectTimeout: -1, UserTimeout: -1,
 		MSL: 5 * time.Minute,
 	}
-	for _, o := range []core.Option{must(wscale.New(wscale.Settings{})), must(sack.New(sack.Settings{})), must(timestamps.New(timestamps.Settings{}))} {
+	for _, o := range []core.Option{
+		must(wscale.New(wscale.Settings{})),
+		must(sack.New(sack.Settings{})),
+		must(timestamps.New(timestamps.Settings{})),
+	} {
 		if d.chance(0.85) {
 			tcp.Options = append(tcp.Options, o)
 		}
@@ -182,7 +192,8 @@ func simulate(t *testing.T, seed uint64) {
 	w.step = func() {}
 	w.run(25 * time.Hour)
 	for _, h := range []*host{w.a, w.b} {
-		if s := h.Stats(); s.Conns+s.HalfOpen+s.Orphans+s.TimeWait+s.Memory != 0 || s.PluginPanics != 0 || h.Deadline() != 0 {
+		s := h.Stats()
+		if s.Conns+s.HalfOpen+s.Orphans+s.TimeWait+s.Memory != 0 || s.PluginPanics != 0 || h.Deadline() != 0 {
 			t.Errorf("left behind: %+v, deadline %v", s, h.Deadline())
 		}
 	}
@@ -201,9 +212,13 @@ type app struct {
 	halfClose           bool
 	paused, eof, closed bool
 	scratch             []byte
+	// kept is lent memory that only queued packets may still need.
+	kept [][]byte
+	mark ip.Mark
 }
 
 func (a *app) step() {
+	a.wipeReleased()
 	if a.closed || a.paused {
 		return
 	}
@@ -232,11 +247,11 @@ func (a *app) write() {
 			a.w.t.Fatalf("a writable connection took %d bytes: %v", n, err)
 		}
 		a.out = a.out[n:]
-		a.conn.Update(a.w.now)
+		a.w.update(a.conn)
 	}
 	if len(a.out) == 0 && a.halfClose {
 		_ = tcp.CloseWrite() // any error shows in reading
-		a.conn.Update(a.w.now)
+		a.w.update(a.conn)
 	}
 }
 
@@ -249,16 +264,27 @@ func (a *app) send(p []byte, flags core.SendFlags) (int, error) {
 	p = bytes.Clone(p)
 	a.w.after(time.Duration(a.Int64N(int64(200*time.Millisecond))), func() {
 		tcp.Keep()
-		clear(p)
+		a.kept = append(a.kept, p)
 	})
 	return tcp.SendInPlace(p, flags)
+}
+
+// wipeReleased reuses lent memory as soon as the engine allows, as a caller of Write may.
+func (a *app) wipeReleased() {
+	if len(a.kept) == 0 || !a.conn.Released(&a.mark) {
+		return
+	}
+	for _, p := range a.kept {
+		clear(p)
+	}
+	a.kept = nil
 }
 
 func (a *app) read() {
 	if a.scratch == nil {
 		a.scratch = make([]byte, min(a.piece, 64<<10))
 	}
-	for tcp := a.conn.TCP(); !a.eof && tcp.Readable(); a.conn.Update(a.w.now) {
+	for tcp := a.conn.TCP(); !a.eof && tcp.Readable(); a.w.update(a.conn) {
 		p := a.scratch[:1+a.IntN(len(a.scratch))]
 		n, err := tcp.Receive(a.w.now, p)
 		if !bytes.HasPrefix(a.in, p[:n]) {

@@ -57,7 +57,8 @@ func (t *table) remove(c *Conn) {
 	for *at != c {
 		at = &(*at).collider
 	}
-	*at, c.collider = c.collider, nil
+	*at = c.collider
+	c.collider = nil
 	if first == nil {
 		delete(t.byHash, hash)
 	} else {

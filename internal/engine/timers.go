@@ -59,10 +59,16 @@ func (q *timerQueue) remove(c *Conn) {
 
 // place puts entry where it belongs, starting from the vacant index i.
 func (q timerQueue) place(i int, entry timerEntry) {
-	for parent := (i - 1) / 2; i > 0 && entry.at < q[parent].at; i, parent = parent, (parent-1)/2 {
+	for i > 0 {
+		parent := (i - 1) / 2
+		if q[parent].at <= entry.at {
+			break
+		}
 		q.set(i, q[parent])
+		i = parent
 	}
-	for child := 2*i + 1; child < len(q); i, child = child, 2*child+1 {
+	for 2*i+1 < len(q) {
+		child := 2*i + 1
 		if child+1 < len(q) && q[child+1].at < q[child].at {
 			child++
 		}
@@ -70,6 +76,7 @@ func (q timerQueue) place(i int, entry timerEntry) {
 			break
 		}
 		q.set(i, q[child])
+		i = child
 	}
 	q.set(i, entry)
 }

@@ -2,7 +2,6 @@ package engine_test
 
 import (
 	"cmp"
-	"errors"
 	"flag"
 	"math/rand/v2"
 	"net/netip"
@@ -43,6 +42,10 @@ type host struct {
 	refuse func() error
 	// carry takes each packet written. By default it arrives after 5 ms.
 	carry func(drivers.Packet)
+	// writeDelay, unless nil, makes writes take time; see writeSlowly.
+	writeDelay func() time.Duration
+	// hasRoom ends the link's being full, as a driver's WaitWritable does by returning.
+	hasRoom bool
 }
 
 type setup struct {
@@ -84,33 +87,12 @@ func newWorld(t testing.TB, s setup) *world {
 	return w
 }
 
-type wire host
-
-func (h *wire) Info() drivers.Info                 { return h.info }
-func (h *wire) Close() error                       { return nil }
-func (h *wire) WaitWritable() error                { return errors.ErrUnsupported }
-func (h *wire) Read([]drivers.Packet) (int, error) { return 0, errors.ErrUnsupported }
-
-func (h *wire) Write(batch []drivers.Packet) (int, error) {
-	for i, p := range batch {
-		if h.refuse != nil {
-			if err := h.refuse(); err != nil {
-				return i, err
-			}
-		}
-		p.Data = p.AppendTo(nil)
-		p.Tail = nil
-		(*host)(h).trace("sends", p)
-		h.carry(p)
-	}
-	return len(batch), nil
-}
-
 func (h *host) receive(batch ...drivers.Packet) {
 	for _, p := range batch {
 		h.trace("gets", p)
 	}
 	h.Input(h.w.now, 0, batch)
+	h.write()
 }
 
 var tracing = flag.Bool("packets", false, "log every segment")
@@ -133,14 +115,28 @@ func (w *world) after(d time.Duration, do func()) {
 	w.events = slices.Insert(w.events, i, event{w.now + d, do})
 }
 
+// write starts to write what either host has queued. It follows calls into an engine.
+func (w *world) write() {
+	w.a.write()
+	w.b.write()
+}
+
+func (w *world) update(c *engine.Conn) {
+	c.Update(w.now)
+	w.write()
+}
+
 // until runs for at most limit, and reports whether done came true.
 func (w *world) until(limit time.Duration, done func() bool) bool {
 	end := w.now + limit
 	for sameInstant := 0; ; sameInstant++ {
+		w.write()
 		w.step()
+		w.write()
 		if done() {
 			return true
 		}
+		w.write() // done may have sent
 		next := event{at: end + 1}
 		for _, h := range []*host{w.a, w.b} {
 			if at := h.Deadline(); at != 0 && at < next.at {
@@ -187,6 +183,7 @@ func (h *host) dial(o engine.DialOptions) *engine.Conn {
 		h.w.t.Fatal(err)
 	}
 	c.Update(h.w.now)
+	h.write()
 	return c
 }
 
@@ -213,7 +210,7 @@ func (w *world) send(c *engine.Conn, p []byte) int {
 	if err != nil {
 		w.t.Fatalf("send: %v", err)
 	}
-	c.Update(w.now)
+	w.update(c)
 	return n
 }
 
@@ -221,7 +218,7 @@ func (w *world) send(c *engine.Conn, p []byte) int {
 func (w *world) read(c *engine.Conn) []byte {
 	p := make([]byte, c.TCP().Status().Unread)
 	n, _ := c.TCP().Receive(w.now, p)
-	c.Update(w.now)
+	w.update(c)
 	return p[:n]
 }
 

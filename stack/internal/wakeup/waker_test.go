@@ -14,7 +14,8 @@ func TestWaitEndsOnlyWhenAskedTo(t *testing.T) {
 		t.Fatal(err)
 	}
 	both := func() { w.WakeLater(); w.WakeNow() }
-	for i, end := range []func(){w.WakeLater, w.WakeLater, w.WakeNow, w.WakeLater, both, w.WakeLater, func() { w.Close() }} {
+	ends := []func(){w.WakeLater, w.WakeLater, w.WakeNow, w.WakeLater, both, w.WakeLater, func() { w.Close() }}
+	for i, end := range ends {
 		done := make(chan struct{})
 		go func() {
 			w.Wait()
