@@ -32,7 +32,8 @@ func load(t trial, serverPID int) (float64, error) {
 	case "crr":
 		return connectionRate(t)
 	}
-	conns, err := dialAll(t.Work.N, map[string]uint16{"up": discardPort, "down": chargenPort, "rr": echoPort}[t.Work.Kind])
+	ports := map[string]uint16{"up": discardPort, "down": chargenPort, "rr": echoPort}
+	conns, err := dialAll(t.Work.N, ports[t.Work.Kind])
 	if err != nil {
 		return 0, err
 	}
@@ -64,7 +65,8 @@ func load(t trial, serverPID int) (float64, error) {
 func connectionRate(t trial) (float64, error) {
 	var done atomic.Int64
 	return rate(t, func() (int64, error) { return done.Load(), nil }, func(int) error {
-		for b := make([]byte, 1); ; done.Add(1) {
+		b := make([]byte, 1)
+		for {
 			conn, err := dial(echoPort)
 			if err != nil {
 				return err
@@ -72,6 +74,7 @@ func connectionRate(t trial) (float64, error) {
 			if err := cmp.Or(roundTrip(conn, b), conn.Close()); err != nil {
 				return err
 			}
+			done.Add(1)
 		}
 	})
 }

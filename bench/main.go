@@ -75,10 +75,12 @@ func parseOptions(args []string, help io.Writer) (options, error) {
 		fmt.Fprint(help, usage)
 		flags.PrintDefaults()
 	}
-	stacks := flags.String("stacks", "stackhost,gvisor,kernel", "stacks to measure; ratios are the first over each other")
+	stacks := flags.String("stacks", "stackhost,gvisor,kernel",
+		"stacks to measure; ratios are the first over each other")
 	flags.IntVar(&o.rounds, "rounds", 3, "trials for each median")
 	flags.DurationVar(&o.time, "time", 2*time.Second, "length of a trial")
-	flags.DurationVar(&o.pathTime, "path-time", 7*time.Second, "length of a trial on an impaired path; three times that with loss")
+	flags.DurationVar(&o.pathTime, "path-time", 7*time.Second,
+		"length of a trial on an impaired path; three times that with loss")
 	flags.IntVar(&o.parallel, "parallel", 5, "trials at once on impaired paths; five times that with loss")
 	flags.Uint64Var(&o.seed, "seed", 1, "seed of loss and reordering in the first round")
 	flags.BoolVar(&o.verbose, "v", false, "print the figure of each trial")

@@ -79,7 +79,8 @@ func TestBadArguments(t *testing.T) {
 		"up -rounds 0":   "above zero",
 		"-path-time -1s": "above zero",
 	} {
-		if _, err := parseOptions(strings.Fields(args), io.Discard); err == nil || !strings.Contains(err.Error(), want) {
+		_, err := parseOptions(strings.Fields(args), io.Discard)
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", args, err, want)
 		}
 	}

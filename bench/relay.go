@@ -67,7 +67,10 @@ func startRelay(t trial) (*relay, error) {
 func (r *relay) run() error {
 	start := time.Now()
 	buffer := make([]byte, mtu)
-	inputs := []unix.PollFd{{Fd: int32(r.lanes[0].from), Events: unix.POLLIN}, {Fd: int32(r.lanes[1].from), Events: unix.POLLIN}}
+	inputs := []unix.PollFd{
+		{Fd: int32(r.lanes[0].from), Events: unix.POLLIN},
+		{Fd: int32(r.lanes[1].from), Events: unix.POLLIN},
+	}
 	for {
 		turn := time.Since(start)
 		next := turn + time.Second
@@ -120,7 +123,11 @@ func (l lane) admit(buffer []byte, now time.Duration) {
 }
 
 func (r *relay) deliver(l lane, now time.Duration) error {
-	for e, ok := l.path.Pop(now); ok; e, ok = l.path.Pop(now) {
+	for {
+		e, ok := l.path.Pop(now)
+		if !ok {
+			return nil
+		}
 		if e.Drop != netem.Delivered {
 			continue
 		}
@@ -130,7 +137,6 @@ func (r *relay) deliver(l lane, now time.Duration) error {
 		r.packets.Add(1)
 		r.late.Add(int64(now - e.At))
 	}
-	return nil
 }
 
 // lag returns how late the average packet was. Ask before the server ends, as the

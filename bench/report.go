@@ -19,14 +19,21 @@ func report(o options, results []result) string {
 	for _, r := range results {
 		lag = max(lag, r.Lag)
 	}
+	offloadNote := fmt.Sprintf("Trials of %v. "+
+		"For idle, less is better, and what the kernel holds for sockets is not counted.", o.time)
+	impairedNote := fmt.Sprintf("100 Mbit/s, %v round trip, a queue of 1 BDP, CUBIC. "+
+		"Loss and reordering (by %v) affect the data's direction.\n"+
+		"Trials of %v, or %v with loss; the first quarter is not counted. "+
+		"In its worst trial the relay ran %v late on average.",
+		pathRTT, pathRTT/8, o.pathTime, lossyLonger*o.pathTime, lag.Round(10*time.Microsecond))
+
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s\nRounds for each median: %d. As sender, gVisor ran with and without RACK, and the better counts.\n", machine(), o.rounds)
+	fmt.Fprintf(&b, "%s\nRounds for each median: %d. "+
+		"As sender, gVisor ran with and without RACK, and the better counts.\n", machine(), o.rounds)
 	for _, section := range []struct{ group, title, note string }{
-		{offload, "With offloads", fmt.Sprintf("Trials of %v. For idle, less is better, and what the kernel holds for sockets is not counted.", o.time)},
+		{offload, "With offloads", offloadNote},
 		{plain, "Without offloads", fmt.Sprintf("Trials of %v.", o.time)},
-		{impaired, "Impaired paths", fmt.Sprintf("100 Mbit/s, %v round trip, a queue of 1 BDP, CUBIC. Loss and reordering (by %v) affect the data's direction.\n"+
-			"Trials of %v, or %v with loss; the first quarter is not counted. In its worst trial the relay ran %v late on average.",
-			pathRTT, pathRTT/8, o.pathTime, lossyLonger*o.pathTime, lag.Round(10*time.Microsecond))},
+		{impaired, "Impaired paths", impairedNote},
 	} {
 		rows := [][]string{append([]string{"Work", "Unit"}, o.stacks...)}
 		for _, rival := range o.stacks[1:] {

@@ -32,7 +32,7 @@ func (d *deadline) set(h *Host, at time.Time) {
 	if d.timer != nil {
 		d.timer.Stop()
 	}
-	*d = (deadline{at: at})
+	*d = deadline{at: at}
 	if !at.IsZero() {
 		d.timer = time.AfterFunc(time.Until(at), func() { h.do(func() {}) })
 	}
@@ -80,7 +80,7 @@ func (c *Conn) ReadLetter(b []byte) (n int, end bool, err error) {
 	err = c.await(context.Background(), "read", &c.readDeadline, func() (bool, error) {
 		for {
 			more, last, err := c.tcb.Read(b[n:])
-			n = n + more
+			n += more
 			end = last
 			if end || n == len(b) || more == 0 {
 				return end || n == len(b), err

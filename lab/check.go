@@ -39,8 +39,8 @@ func (sc *scenario) check(d *settings.Document) {
 		key := fmt.Sprint("flows.", i)
 		f.Name = cmp.Or(f.Name, defaultName(i))
 		sc.checkFlow(d, f, key)
-		total = total + f.Count
-		sampled = sampled + min(f.Count, sampledOfCount)
+		total += f.Count
+		sampled += min(f.Count, sampledOfCount)
 		if total > maxFlows {
 			d.Errorf(key+".count", "brings the flows to more than the limit of %d", maxFlows)
 			return
@@ -57,12 +57,14 @@ func (sc *scenario) check(d *settings.Document) {
 		}
 	}
 	samples := time.Duration(maxSamples / max(sampled, 1))
-	switch least := (sc.Duration + samples - 1) / samples; {
+	least := (sc.Duration + samples - 1) / samples
+	switch {
 	case sc.Interval == 0:
 		sc.Interval = max(sc.Duration/1000, least)
 	case d.Failed("duration"):
 	case sc.Interval < least:
-		d.Errorf("sample_interval", "gives more than the limit of %d samples; use %s or more", maxSamples, unit.FormatDuration(least))
+		d.Errorf("sample_interval", "gives more than the limit of %d samples; use %s or more",
+			maxSamples, unit.FormatDuration(least))
 	case sc.Interval > sc.Duration:
 		d.Errorf("sample_interval", "must not be longer than the duration, %s", unit.FormatDuration(sc.Duration))
 	}

@@ -172,7 +172,9 @@ func (f *folder) writeRun(run *Run) error {
 		all[i] = flow.Series
 		names[i] = flow.Name
 	}
+	writeFlows := func(w io.Writer) error { return writeSeries(w, all, names) }
+	writePath := func(w io.Writer) error { return writeSeries(w, []*Series{run.Path.Series}, nil) }
 	return errors.Join(
-		f.write(runFile(run.Index, flowsSuffix), func(w io.Writer) error { return writeSeries(w, all, names) }),
-		f.write(runFile(run.Index, pathSuffix), func(w io.Writer) error { return writeSeries(w, []*Series{run.Path.Series}, nil) }))
+		f.write(runFile(run.Index, flowsSuffix), writeFlows),
+		f.write(runFile(run.Index, pathSuffix), writePath))
 }

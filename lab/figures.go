@@ -36,8 +36,8 @@ func rounded(v float64) float64 { return math.Round(v*1e6) / 1e6 }
 func jain(flows []FlowResult) float64 {
 	var sum, squares float64
 	for _, f := range flows {
-		sum = sum + f.Goodput
-		squares = squares + f.Goodput*f.Goodput
+		sum += f.Goodput
+		squares += f.Goodput * f.Goodput
 	}
 	if squares == 0 {
 		return 1

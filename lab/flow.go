@@ -61,7 +61,9 @@ func (e *end) Wake() {
 
 func (s *simulation) addFlow(spec *flowSpec, member int, tcp core.Config, random *rand.Rand) {
 	f := &flow{sim: s, spec: spec, index: len(s.flows), tcp: tcp, random: random, awaited: endless}
-	f.sender.flow, f.receiver.flow, s.flows = f, f, append(s.flows, f)
+	f.sender.flow = f
+	f.receiver.flow = f
+	s.flows = append(s.flows, f)
 	start := spec.Start + time.Duration(random.Int64N(int64(spec.Spread)+1))
 	f.prepare(member, start)
 	s.at(start, f.start)
@@ -170,14 +172,14 @@ func (e *end) serve() {
 			}
 			break
 		}
-		e.read = e.read + int64(n)
+		e.read += int64(n)
 		changed = true
 		f.heard(e, n)
 	}
 	for e.owed > 0 && tcp.Writable() {
 		piece := zeros[:min(e.owed, int64(len(zeros)))]
 		n, _ := tcp.Send(piece, 0) // Receive reports the same error
-		e.owed = e.owed - int64(n)
+		e.owed -= int64(n)
 		changed = changed || n > 0
 		if n < len(piece) {
 			break
@@ -186,7 +188,9 @@ func (e *end) serve() {
 	// Closing before the handshake has ended would abandon the connection.
 	if e.closing && e.owed == 0 && !e.closed && e.conn.Opened() {
 		e.closed = true
-		changed = tcp.CloseWrite() == nil || changed
+		if tcp.CloseWrite() == nil {
+			changed = true
+		}
 	}
 	if changed {
 		e.conn.Update(now)
@@ -197,8 +201,8 @@ func (e *end) serve() {
 func (f *flow) heard(e *end, n int) {
 	if e == &f.sender {
 		if e.read/f.spec.Request > f.answered && !f.stopped {
-			f.answered = f.answered + 1
-			e.owed = e.owed + f.spec.Response
+			f.answered++
+			e.owed += f.spec.Response
 		}
 		return
 	}

@@ -106,13 +106,13 @@ func (f *folder) replaceable() ([]string, error) {
 		case err != nil:
 			return nil, err
 		case !info.Mode().IsRegular() || !hasSum(path, old.Files[name]):
-			return nil, fmt.Errorf("%s was not written by the lab, or has been changed since; move it or choose another folder", path)
+			return nil, fmt.Errorf("%s was not written by the lab, or has been changed since; "+
+				"move it or choose another folder", path)
 		}
 		found = append(found, name)
 	}
-	if a, b := old.Shard, f.manifest.Shard; len(found) > 0 && a != nil && b != nil &&
-		old.Digest == f.manifest.Digest && a.Count == b.Count && a.Index != b.Index {
-		return nil, fmt.Errorf("%s holds shard %v of this study; give each shard a folder of its own", f.Dir, a)
+	if len(found) > 0 && old.isOtherShardOf(f.manifest) {
+		return nil, fmt.Errorf("%s holds shard %v of this study; give each shard a folder of its own", f.Dir, old.Shard)
 	}
 	return found, nil
 }
@@ -149,7 +149,8 @@ func (f *folder) finish(r *Results) error {
 	}
 	// The old results.json goes first and the new one comes last, so a folder
 	// that has one is whole, wherever this is cut short.
-	names := slices.DeleteFunc(slices.Sorted(maps.Keys(f.manifest.Files)), func(s string) bool { return s == resultsFile })
+	names := slices.Sorted(maps.Keys(f.manifest.Files))
+	names = slices.DeleteFunc(names, func(s string) bool { return s == resultsFile })
 	names = slices.Concat([]string{manifestFile}, names, []string{resultsFile})
 	if err := f.write(manifestFile, asJSON(f.manifest)); err != nil {
 		return err

@@ -51,7 +51,8 @@ func TestResultsOfFormat1StillOpenWhole(t *testing.T) {
 		for series, columns := range map[*lab.Series][]string{
 			r.Path.Series: {lab.ColumnQueue, lab.ColumnQueueDelay, lab.ColumnCapacity},
 			r.Flows[0].Series: {
-				lab.ColumnWindow, lab.ColumnThreshold, lab.ColumnInFlight, lab.ColumnGoodput, lab.ColumnRTT, lab.ColumnRTO, lab.ColumnPacingRate,
+				lab.ColumnWindow, lab.ColumnThreshold, lab.ColumnInFlight, lab.ColumnGoodput,
+				lab.ColumnRTT, lab.ColumnRTO, lab.ColumnPacingRate,
 			},
 		} {
 			for _, name := range columns {

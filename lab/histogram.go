@@ -23,8 +23,8 @@ func (h *histogram) add(d time.Duration) {
 	if h.count == 0 || d < h.least {
 		h.least = d
 	}
-	h.count = h.count + 1
-	h.sum = h.sum + float64(d)
+	h.count++
+	h.sum += float64(d)
 	h.most = max(h.most, d)
 	octave := max(bits.Len64(uint64(d))-bucketBits, 0)
 	for len(h.octaves) <= octave {

@@ -67,8 +67,8 @@ func (j *judge) ended(now time.Duration, p *packet, delivered bool) {
 	for _, t := range p.cases {
 		if delivered && !t.spurious {
 			t.spurious = true
-			j.spurious = j.spurious + 1
-			j.lost = j.lost - t.waited
+			j.spurious++
+			j.lost -= t.waited
 		}
 	}
 	p.cases = nil
@@ -82,7 +82,9 @@ func (j *judge) ended(now time.Duration, p *packet, delivered bool) {
 func (j *judge) expired(now time.Duration, received int64) {
 	t := &timeout{waited: now - j.since}
 	j.since = now
-	if next := j.first + segment.Seq(received); received > 0 && next.After(j.acked) && !j.answered.After(j.acked) {
+	next := j.first + segment.Seq(received)
+	arrived := received > 0 && next.After(j.acked)
+	if arrived && !j.answered.After(j.acked) {
 		j.spurious++ // the receiver is only delaying its ACK
 		return
 	}

@@ -19,6 +19,14 @@ type manifest struct {
 	Files  map[string]string `json:"sha256"`
 }
 
+// isOtherShardOf reports whether the two are different parts of one split of one study.
+func (m manifest) isOtherShardOf(other manifest) bool {
+	if m.Shard == nil || other.Shard == nil {
+		return false
+	}
+	return m.Digest == other.Digest && m.Shard.Count == other.Shard.Count && m.Shard.Index != other.Shard.Index
+}
+
 // readManifest fails only for a later release's. One that is missing or damaged
 // vouches for nothing.
 func readManifest(dir string) (m manifest, err error) {

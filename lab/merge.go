@@ -83,9 +83,11 @@ func gather(dirs []string) (whole *Results, homes []string, err error) {
 		}
 		switch {
 		case !reflect.DeepEqual(part, whole):
-			return nil, nil, fmt.Errorf("%s is from another study than %s: their scenarios, traces or --set differ", dir, dirs[0])
+			return nil, nil, fmt.Errorf("%s is from another study than %s: their scenarios, traces or --set differ",
+				dir, dirs[0])
 		case shard.Count != len(homes):
-			return nil, nil, fmt.Errorf("%s is one of %d shards, but %s is one of %d", dir, shard.Count, dirs[0], len(homes))
+			return nil, nil, fmt.Errorf("%s is one of %d shards, but %s is one of %d",
+				dir, shard.Count, dirs[0], len(homes))
 		case homes[shard.Index] != "":
 			return nil, nil, fmt.Errorf("shard %v is given twice: in %s and in %s", shard, homes[shard.Index], dir)
 		}
@@ -147,7 +149,8 @@ func (f *folder) adopt(whole *Results, run *Run, home string, sums map[string]st
 		}
 		// A series that was cut short on its way here would still parse.
 		if want := sums[name]; want != "" && want != f.manifest.Files[name] {
-			return fmt.Errorf("%s has changed since the lab wrote it; copy it again, or run its shard again", source(suffix))
+			return fmt.Errorf("%s has changed since the lab wrote it; copy it again, or run its shard again",
+				source(suffix))
 		}
 	}
 	if !whole.keepsSeries(run) {

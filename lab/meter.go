@@ -31,7 +31,8 @@ func (f *flow) prepare(member int, start time.Duration) {
 	f.from = max(start, sc.Warmup)
 	f.until = sc.Duration
 	// These may be over within the warm-up, and would have no figures at all.
-	if spec.Kind == kindFixed || spec.Requests != 0 || spec.Stop != 0 && spec.Stop <= sc.Warmup {
+	stopsInWarmup := spec.Stop != 0 && spec.Stop <= sc.Warmup
+	if spec.Kind == kindFixed || spec.Requests != 0 || stopsInWarmup {
 		f.from = start
 	}
 	f.result = FlowResult{
@@ -39,7 +40,8 @@ func (f *flow) prepare(member int, start time.Duration) {
 		Congestion: spec.TCP.Congestion.Name, RTO: spec.TCP.RTO.Name,
 	}
 	if member < sampledOfCount {
-		f.result.Series = newSeries(ColumnWindow, ColumnThreshold, ColumnInFlight, ColumnGoodput, ColumnRTT, ColumnRTO, ColumnPacingRate)
+		f.result.Series = newSeries(ColumnWindow, ColumnThreshold, ColumnInFlight, ColumnGoodput,
+			ColumnRTT, ColumnRTO, ColumnPacingRate)
 		f.sim.sampled = append(f.sim.sampled, f)
 	}
 }
@@ -47,8 +49,8 @@ func (f *flow) prepare(member int, start time.Duration) {
 func (f *flow) measuring() bool { return f.sim.now >= f.from && f.sim.now <= f.until }
 
 func (f *flow) setWindow(window, mss int) {
-	window = min(max(window, mss), core.MaxWindow)
-	if window != f.window || mss != f.mss { // the core's bounds
+	window = min(max(window, mss), core.MaxWindow) // the core's bounds
+	if window != f.window || mss != f.mss {
 		f.sumWindow()
 		f.window = window
 		f.mss = mss
@@ -74,8 +76,13 @@ func (f *flow) sample() {
 	}
 	status := f.sender.conn.TCP().Status()
 	series := f.result.Series
-	series.add(seconds(now), ifSet(float64(status.Window)), ifSet(float64(status.Threshold%core.MaxWindow)), float64(status.InFlight),
-		bitRate(float64(f.receiver.read-f.sampled), interval), ifSet(seconds(f.rtt)), ifSet(seconds(status.Timeout)),
+	series.add(seconds(now),
+		ifSet(float64(status.Window)),
+		ifSet(float64(status.Threshold%core.MaxWindow)),
+		float64(status.InFlight),
+		bitRate(float64(f.receiver.read-f.sampled), interval),
+		ifSet(seconds(f.rtt)),
+		ifSet(seconds(status.Timeout)),
 		ifSet(math.Round(8*status.PacingRate)))
 	for _, g := range status.Gauges {
 		series.setGauge(g.Name, g.Value)
@@ -98,7 +105,14 @@ func (f *flow) sumUp() FlowResult {
 	r.SpuriousTimeouts = f.judge.spurious
 	r.TimeoutLoss = seconds(f.judge.lost)
 	if h := &f.completions; h.count > 0 {
-		r.Completions = &Completions{h.count, h.mean(), h.quantile(0.5), h.quantile(0.95), h.quantile(0.99), seconds(h.most)}
+		r.Completions = &Completions{
+			Count: h.count,
+			Mean:  h.mean(),
+			P50:   h.quantile(0.5),
+			P95:   h.quantile(0.95),
+			P99:   h.quantile(0.99),
+			Max:   seconds(h.most),
+		}
 		if f.spec.Kind == kindFixed {
 			r.Completion = new(seconds(h.most))
 		}

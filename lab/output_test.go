@@ -111,13 +111,16 @@ func TestMergeRefusesWhatIsNotOneStudy(t *testing.T) {
 		}
 		between(t, "files left", len(contents(t, out)), 0, 0)
 	}
-	if _, err := study.Run(t.Context(), lab.RunOptions{Output: into(a), Shard: lab.Shard{Index: 1, Count: 2}}); err == nil {
+	otherShard := lab.RunOptions{Output: into(a), Shard: lab.Shard{Index: 1, Count: 2}}
+	if _, err := study.Run(t.Context(), otherShard); err == nil {
 		t.Error("one shard replaced another")
 	}
 }
 
 func TestParseShard(t *testing.T) {
-	for text, want := range map[string]string{"0/4": "0/4", "3/4": "3/4", "4/4": "0/4", "5/4": "", "-1/4": "", "0/0": "", "2": "", "/4": ""} {
+	for text, want := range map[string]string{
+		"0/4": "0/4", "3/4": "3/4", "4/4": "0/4", "5/4": "", "-1/4": "", "0/0": "", "2": "", "/4": "",
+	} {
 		if got, err := lab.ParseShard(text); (err != nil) != (want == "") || err == nil && got.String() != want {
 			t.Errorf("%s gave %v, %v", text, got, err)
 		}
@@ -134,20 +137,22 @@ func TestFolderHoldsOneStudyAndKeepsTheUsersFiles(t *testing.T) {
 
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	if _, err := small.Run(ctx, lab.RunOptions{Output: into(dir), Progress: func(float64, int) { cancel() }}); err == nil ||
-		!maps.Equal(contents(t, dir), before) {
+	interrupted := lab.RunOptions{Output: into(dir), Progress: func(float64, int) { cancel() }}
+	if _, err := small.Run(ctx, interrupted); err == nil || !maps.Equal(contents(t, dir), before) {
 		t.Errorf("an interrupted study gave %v, or changed the folder", err)
 	}
 
 	run(t, small, lab.RunOptions{Output: lab.Output{Dir: dir}})
 	got := strings.Join(slices.Sorted(maps.Keys(contents(t, dir))), " ")
-	if got != ".stackhost-lab.json notes.txt results.json runs/00000-flows.csv runs/00000-path.csv runs/plot.py summary.csv" {
+	if got != ".stackhost-lab.json notes.txt results.json "+
+		"runs/00000-flows.csv runs/00000-path.csv runs/plot.py summary.csv" {
 		t.Errorf("the folder holds %s", got)
 	}
 
 	for _, name := range []string{"report.html", "summary.csv"} { // one foreign, one edited
 		path := write(t, dir, name, "mine")
-		if _, err := small.Run(t.Context(), lab.RunOptions{Output: into(dir)}); err == nil || contents(t, dir)[name] != "mine" {
+		_, err := small.Run(t.Context(), lab.RunOptions{Output: into(dir)})
+		if err == nil || contents(t, dir)[name] != "mine" {
 			t.Errorf("the user's %s gave %v, or was replaced", name, err)
 		}
 		if err := os.Remove(path); err != nil {
@@ -158,7 +163,8 @@ func TestFolderHoldsOneStudyAndKeepsTheUsersFiles(t *testing.T) {
 
 func TestNamesStayText(t *testing.T) {
 	dir := t.TempDir()
-	results := run(t, parse(t, swept, "duration=50ms", "sample_interval=10ms", "flows.1.name=\x1b[2J"), lab.RunOptions{Output: into(dir)})
+	study := parse(t, swept, "duration=50ms", "sample_interval=10ms", "flows.1.name=\x1b[2J")
+	results := run(t, study, lab.RunOptions{Output: into(dir)})
 	files := contents(t, dir)
 	for name, column := range map[string]int{"summary.csv": 4, "runs/00000-flows.csv": 2} {
 		rows, err := csv.NewReader(strings.NewReader(files[name])).ReadAll()

@@ -37,7 +37,8 @@ func newPath(sc *scenario, random *rand.Rand) *path {
 		Rate: spec.Rate, Queue: sc.bytes(spec.Queue), MarkAbove: sc.bytes(spec.ECNThreshold),
 		CoDel: spec.AQM == "codel", Target: spec.CoDelTarget, Interval: spec.CoDelInterval,
 		Loss: spec.Loss, Burst: spec.LossBurst, LossEvery: spec.LossEvery,
-		Delay: p.rtt / 2, Jitter: spec.Jitter, Reorder: spec.Reorder, ReorderDelay: spec.ReorderDelay, Duplicate: spec.Duplicate,
+		Delay: p.rtt / 2, Jitter: spec.Jitter,
+		Reorder: spec.Reorder, ReorderDelay: spec.ReorderDelay, Duplicate: spec.Duplicate,
 	}
 	if sc.trace != nil {
 		p.calm.Trace = sc.trace.Trace
@@ -89,7 +90,8 @@ func (p *path) applyEvents(now time.Duration) time.Duration {
 		}
 		forward.Delay += e.Delay
 		if e.Outage > 0 {
-			forward.Down, back.Down = true, true
+			forward.Down = true
+			back.Down = true
 		}
 		if e.Rate > 0 && began >= rateSince {
 			forward.Rate = e.Rate

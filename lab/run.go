@@ -60,7 +60,11 @@ func (s *Study) Run(ctx context.Context, o RunOptions) (*Results, error) {
 	var next atomic.Int64
 	for range min(cmp.Or(max(o.Jobs, 0), runtime.GOMAXPROCS(0)), len(r.Runs)) {
 		workers.Go(func() {
-			for i := next.Add(1) - 1; i < int64(len(r.Runs)) && ctx.Err() == nil; i = next.Add(1) - 1 {
+			for {
+				i := next.Add(1) - 1
+				if i >= int64(len(r.Runs)) || ctx.Err() != nil {
+					return
+				}
 				if err := b.run(ctx, int(i)); err != nil {
 					stop(fmt.Errorf("%s: %w", s.describe(b.indexes[i]), err))
 				}

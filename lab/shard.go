@@ -19,8 +19,10 @@ func ParseShard(text string) (Shard, error) {
 	before, after, _ := strings.Cut(text, "/")
 	i, errI := strconv.Atoi(before)
 	n, errN := strconv.Atoi(after)
-	if errI != nil || errN != nil || n < 1 || n > maxRuns || i < 0 || i > n {
-		return Shard{}, fmt.Errorf("%q is not a shard: write I/N, as in 0/4, with I from 0 to N-1 and N from 1 to %d", text, maxRuns)
+	inRange := n >= 1 && n <= maxRuns && i >= 0 && i <= n
+	if errI != nil || errN != nil || !inRange {
+		return Shard{}, fmt.Errorf("%q is not a shard: write I/N, as in 0/4, with I from 0 to N-1 and N from 1 to %d",
+			text, maxRuns)
 	}
 	return Shard{i % n, n}, nil
 }

@@ -36,14 +36,16 @@ func TestBulkFlowFillsTheLink(t *testing.T) {
 
 // RFC 9438, Table 1, gives 38 segments.
 func TestLossEveryGivesThePublishedWindow(t *testing.T) {
-	r := one(t, `{duration: 60s, warmup: 20s, path: {rate: 1Gbit, rtt: 100ms, loss_every: 1000}, flows: [{tcp: {congestion: newreno}}]}`)
+	r := one(t, `{duration: 60s, warmup: 20s, path: {rate: 1Gbit, rtt: 100ms, loss_every: 1000}, `+
+		`flows: [{tcp: {congestion: newreno}}]}`)
 	between(t, "window", r.Flows[0].MeanWindow, 0.85*38, 1.15*38)
 	data := r.Path.Packets - 2 // the handshake's
 	between(t, "drops", r.Path.Drops, (data-1)/1000, data/1000+1)
 }
 
 func TestBuffersLimitOnlyOnRequest(t *testing.T) {
-	const file = `{duration: 14s, warmup: 12s, path: {rate: 150Mbit, rtt: 600ms, mtu: 65535, queue: 4bdp}, flows: [{name: a}]}`
+	const file = `{duration: 14s, warmup: 12s, path: {rate: 150Mbit, rtt: 600ms, mtu: 65535, queue: 4bdp}, ` +
+		`flows: [{name: a}]}`
 	between(t, "utilization", one(t, file).Utilization, 0.99, 1)
 	for _, set := range []string{"tcp.receive_buffer=8MiB", "flows.a.tcp.send_buffer=8MiB"} {
 		between(t, "utilization with "+set, one(t, file, set).Utilization, 0.1, 0.8)

@@ -49,7 +49,8 @@ func TestStudyOfAlgorithms(t *testing.T) {
 }
 
 func TestStudyOfFairness(t *testing.T) {
-	runs := example(t, "fairness.yaml", "duration=40s", "warmup=15s", "path.rate=3Mbit", "path.queue=4bdp", "flows.newcomer.rtt=40ms")
+	runs := example(t, "fairness.yaml",
+		"duration=40s", "warmup=15s", "path.rate=3Mbit", "path.queue=4bdp", "flows.newcomer.rtt=40ms")
 	between(t, "Jain index of like flows", runs["cubic 40ms"].Jain, 0.95, 1)
 }
 

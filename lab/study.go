@@ -125,7 +125,12 @@ func (s *Study) Warnings() []string { return slices.Clone(s.header.Warnings) }
 
 func (s *Study) decode(overrides []settings.Override) (*scenario, *settings.Document) {
 	sc := new(scenario)
-	options := settings.Options{Set: s.options.Set, Overrides: overrides, Plugins: s.options.Plugins, Announced: s.announced}
+	options := settings.Options{
+		Set:       s.options.Set,
+		Overrides: overrides,
+		Plugins:   s.options.Plugins,
+		Announced: s.announced,
+	}
 	return sc, settings.Decode(s.path, s.text, options, sc)
 }
 

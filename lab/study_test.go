@@ -18,36 +18,36 @@ func TestMistakesNameTheirLine(t *testing.T) {
 	const flows = "duration: 5s\npath: {rate: 1Mbit, rtt: 10ms}\nflows:\n"
 	const path = "duration: 5s\nflows: [{}]\npath:\n  rtt: 10ms\n"
 	hundred := strings.ReplaceAll(strings.Trim(fmt.Sprint(count(100)), "[]"), " ", ",")
-	for file, want := range map[string]string{
-		"":                            "duration: is required",
-		head + "format: 2\nnodes: 3":  ":4: format: the file is in format 2",
-		head + "warmup: 5s":           ":4: warmup: must be shorter",
-		head + "sample_interval: 1us": ":4: sample_interval: gives more than",
-		head + "sweep:\n- {key: path.los, values: [1%]}":                                        `:5: path.los: unknown key; did you mean`,
-		head + "sweep:\n- key: path.loss\n  values:\n  - 1%\n  - 101%":                          ":8: path.loss:",
-		head + "sweep:\n- {key: flows.b.rtt, values: [1ms]}":                                    ":5: flows: has no entry",
-		head + "sweep:\n- {key: repeats, values: [1]}":                                          ":5: sweep.0.key: repeats belongs to the whole study",
-		head + "sweep:\n- {key: seed, values: []}":                                              ":5: sweep.0.values: is required",
-		head + "sweep:\n- {key: seed, values: [1, 1]}":                                          ":5: sweep.0.values.1:",
-		head + "sweep:\n- {key: flows.a.rtt, values: [1s]}\n- {key: flows.0.rtt, values: [2s]}": ":6: sweep.1.key:",
-		head + "warmup: 2s\nsweep:\n- {key: duration, values: [3s, 1s]}":                        ":4: warmup: must be shorter",
-		head + "repeats: 2000\nsweep:\n- {key: seed, values: [" + hundred + "]}":                "limit of 100000 runs",
-		flows + "- {count: 10000}\nrepeats: 200":                                                "limit of 1000000 flows",
-		flows + "- {name: a}\n- {name: A}":                                                      ":5: flows.1.name: another flow",
-		flows + "- {start: 5s}":                                                                 ":4: flows.0.start: must come before",
-		flows + "- {start: 2s, stop: 1s}":                                                       ":4: flows.0.stop:",
-		flows + "- {on: 1s}":                                                                    ":4: flows.0.off: is required",
-		flows + "- {kind: bulk, size: 1MB}":                                                     ":4: flows.0.size: belongs to",
-		flows + "- {tcp: {congestion: cubik}}":                                                  ":4: flows.0.tcp.congestion:",
-		path:                                                                                    "path.rate: is required",
-		path + "  trace: absent":                                                                ":5: path.trace:",
-		path + "  rate: 1Mbit\n  queue: 100":                                                    ":6: path.queue:",
-		path + "  rate: 1Mbit\n  events: [{at: 1s}]":                                            ":6: path.events.0: needs one of",
-		path + "  rate: 1Mbit\n  events: [{at: 1s, outage: 2s, every: 1s}]":                     ":6: path.events.0.every:",
+	for _, c := range []struct{ file, want string }{
+		{"", "duration: is required"},
+		{head + "format: 2\nnodes: 3", ":4: format: the file is in format 2"},
+		{head + "warmup: 5s", ":4: warmup: must be shorter"},
+		{head + "sample_interval: 1us", ":4: sample_interval: gives more than"},
+		{head + "sweep:\n- {key: path.los, values: [1%]}", `:5: path.los: unknown key; did you mean`},
+		{head + "sweep:\n- key: path.loss\n  values:\n  - 1%\n  - 101%", ":8: path.loss:"},
+		{head + "sweep:\n- {key: flows.b.rtt, values: [1ms]}", ":5: flows: has no entry"},
+		{head + "sweep:\n- {key: repeats, values: [1]}", ":5: sweep.0.key: repeats belongs to the whole study"},
+		{head + "sweep:\n- {key: seed, values: []}", ":5: sweep.0.values: is required"},
+		{head + "sweep:\n- {key: seed, values: [1, 1]}", ":5: sweep.0.values.1:"},
+		{head + "sweep:\n- {key: flows.a.rtt, values: [1s]}\n- {key: flows.0.rtt, values: [2s]}", ":6: sweep.1.key:"},
+		{head + "warmup: 2s\nsweep:\n- {key: duration, values: [3s, 1s]}", ":4: warmup: must be shorter"},
+		{head + "repeats: 2000\nsweep:\n- {key: seed, values: [" + hundred + "]}", "limit of 100000 runs"},
+		{flows + "- {count: 10000}\nrepeats: 200", "limit of 1000000 flows"},
+		{flows + "- {name: a}\n- {name: A}", ":5: flows.1.name: another flow"},
+		{flows + "- {start: 5s}", ":4: flows.0.start: must come before"},
+		{flows + "- {start: 2s, stop: 1s}", ":4: flows.0.stop:"},
+		{flows + "- {on: 1s}", ":4: flows.0.off: is required"},
+		{flows + "- {kind: bulk, size: 1MB}", ":4: flows.0.size: belongs to"},
+		{flows + "- {tcp: {congestion: cubik}}", ":4: flows.0.tcp.congestion:"},
+		{path, "path.rate: is required"},
+		{path + "  trace: absent", ":5: path.trace:"},
+		{path + "  rate: 1Mbit\n  queue: 100", ":6: path.queue:"},
+		{path + "  rate: 1Mbit\n  events: [{at: 1s}]", ":6: path.events.0: needs one of"},
+		{path + "  rate: 1Mbit\n  events: [{at: 1s, outage: 2s, every: 1s}]", ":6: path.events.0.every:"},
 	} {
-		_, err := lab.Parse("s.yaml", []byte(file), lab.Options{})
-		if _, ok := errors.AsType[*config.Error](err); !ok || !strings.Contains(err.Error(), want) {
-			t.Errorf("%s\ngave %v, want %q", file, err, want)
+		_, err := lab.Parse("s.yaml", []byte(c.file), lab.Options{})
+		if _, ok := errors.AsType[*config.Error](err); !ok || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s\ngave %v, want %q", c.file, err, c.want)
 		}
 	}
 }
@@ -73,9 +73,11 @@ sweep:
 func TestSweepRunsEveryCombination(t *testing.T) {
 	var got []string
 	for _, r := range run(t, parse(t, swept), lab.RunOptions{}).Runs {
-		got = append(got, fmt.Sprint(r.Params["path.rate"], " ", r.Path.Capacity/1e6, " ", r.Flows[2].Congestion, " ", r.Seed))
+		summary := fmt.Sprint(r.Params["path.rate"], " ", r.Path.Capacity/1e6, " ", r.Flows[2].Congestion, " ", r.Seed)
+		got = append(got, summary)
 	}
-	want := "2Mbit 2 newreno 7,2Mbit 2 newreno 8,2Mbit 2 cubic 7,2Mbit 2 cubic 8,4Mbit 4 newreno 7,4Mbit 4 newreno 8,4Mbit 4 cubic 7,4Mbit 4 cubic 8"
+	want := "2Mbit 2 newreno 7,2Mbit 2 newreno 8,2Mbit 2 cubic 7,2Mbit 2 cubic 8," +
+		"4Mbit 4 newreno 7,4Mbit 4 newreno 8,4Mbit 4 cubic 7,4Mbit 4 cubic 8"
 	if strings.Join(got, ",") != want {
 		t.Errorf("got %q", got)
 	}
@@ -85,7 +87,8 @@ func TestSweepRunsEveryCombination(t *testing.T) {
 }
 
 func TestFlowsAnswerToTheirDefaultNames(t *testing.T) {
-	const file = "duration: 1s\npath: {rate: 1Mbit, rtt: 20ms}\nflows: [{}, {}]\nsweep: [{key: flows.flow1.tcp.congestion, values: [newreno, cubic]}]"
+	const file = "duration: 1s\npath: {rate: 1Mbit, rtt: 20ms}\nflows: [{}, {}]\n" +
+		"sweep: [{key: flows.flow1.tcp.congestion, values: [newreno, cubic]}]"
 	flows := one(t, file, "flows.flow0.size=1kB").Flows
 	if flows[0].Bytes != 1000 || flows[1].Name != "flow1" || flows[1].Congestion != "newreno" {
 		t.Errorf("got %+v", flows)

@@ -88,7 +88,7 @@ func (s *Study) choices(combination int) []int {
 	choices := make([]int, len(s.values))
 	for i, axis := range slices.Backward(s.header.Sweep) {
 		choices[i] = combination % len(axis.Values)
-		combination = combination / len(axis.Values)
+		combination /= len(axis.Values)
 	}
 	return choices
 }

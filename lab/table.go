@@ -15,7 +15,9 @@ import (
 // that those flows' retransmissions and timeouts add up.
 func (r *Results) WriteTable(to io.Writer) error {
 	timed := slices.ContainsFunc(r.Runs, func(run Run) bool {
-		return slices.ContainsFunc(run.Flows, func(f FlowResult) bool { return f.Kind == kindFixed || f.Kind == kindRequest })
+		return slices.ContainsFunc(run.Flows, func(f FlowResult) bool {
+			return f.Kind == kindFixed || f.Kind == kindRequest
+		})
 	})
 	w := tabwriter.NewWriter(to, 0, 0, 2, ' ', 0)
 	for _, axis := range r.Sweep {
@@ -26,9 +28,10 @@ func (r *Results) WriteTable(to io.Writer) error {
 		fmt.Fprint(w, "done ms\t")
 	}
 	fmt.Fprintln(w, "queue ms\tutil\tJain")
-	for rest := r.Runs; len(rest) > 0; {
+	repeats := max(r.Repeats, 1)
+	rest := r.Runs
+	for len(rest) > 0 {
 		n := 1
-		repeats := max(r.Repeats, 1)
 		for n < len(rest) && rest[n].Index/repeats == rest[0].Index/repeats {
 			n++
 		}
@@ -52,17 +55,17 @@ func (t *tally) add(f *FlowResult) {
 	t.Goodput += f.Goodput
 	t.MeanWindow += f.MeanWindow
 	if f.RTTP50 > 0 {
-		t.measured = t.measured + 1
-		t.RTTP50 = t.RTTP50 + f.RTTP50
-		t.RTTP95 = t.RTTP95 + f.RTTP95
+		t.measured++
+		t.RTTP50 += f.RTTP50
+		t.RTTP95 += f.RTTP95
 	}
 	t.Retransmits += f.Retransmits
 	t.Timeouts += f.Timeouts
 	t.SpuriousTimeouts += f.SpuriousTimeouts
 	t.TimeoutLoss += f.TimeoutLoss
 	if c := f.Completions; c != nil {
-		t.done.Mean = t.done.Mean + c.Mean*float64(c.Count)
-		t.done.Count = t.done.Count + c.Count
+		t.done.Mean += c.Mean * float64(c.Count)
+		t.done.Count += c.Count
 	} else if f.Kind == kindFixed || f.Kind == kindRequest {
 		t.unfinished++
 	}
@@ -77,9 +80,9 @@ func (r *Results) writeRows(w io.Writer, repeats []Run, timed bool) {
 	var queue, utilization, jain float64
 	n := float64(len(repeats))
 	for _, run := range repeats {
-		queue = queue + run.Path.QueueDelayMean/n
-		utilization = utilization + run.Utilization/n
-		jain = jain + run.Jain/n
+		queue += run.Path.QueueDelayMean / n
+		utilization += run.Utilization / n
+		jain += run.Jain / n
 		for i := range run.Flows {
 			f := &run.Flows[i]
 			if byName[f.Group] == nil {
@@ -101,8 +104,10 @@ func (r *Results) writeRows(w io.Writer, repeats []Run, timed bool) {
 		if t.failed > 0 {
 			name += fmt.Sprintf(" (%d failed)", t.failed)
 		}
-		fmt.Fprintf(w, "%s\t%s\t%.2f\t%.1f\t%s\t%s\t%s\t%s\t%s\t%.2f\t", name, terminal.Printable(t.Congestion), t.Goodput/float64(t.flows)/1e6,
-			t.MeanWindow/float64(t.flows), millis(t.RTTP50, int64(t.measured)), millis(t.RTTP95, int64(t.measured)),
+		fmt.Fprintf(w, "%s\t%s\t%.2f\t%.1f\t%s\t%s\t%s\t%s\t%s\t%.2f\t",
+			name, terminal.Printable(t.Congestion),
+			t.Goodput/float64(t.flows)/1e6, t.MeanWindow/float64(t.flows),
+			millis(t.RTTP50, int64(t.measured)), millis(t.RTTP95, int64(t.measured)),
 			count(t.Retransmits), count(t.Timeouts), count(t.SpuriousTimeouts), t.TimeoutLoss/n)
 		if timed {
 			fmt.Fprint(w, millis(t.done.Mean, t.done.Count))

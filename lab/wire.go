@@ -69,7 +69,7 @@ func (s *simulation) send(out *drivers.Packet, forward bool) {
 	p := s.spare
 	if p == nil {
 		p = new(packet)
-		s.packets = s.packets + 1
+		s.packets++
 		if s.packets > maxPackets {
 			s.fail(errMemory)
 		}
@@ -136,7 +136,10 @@ func (s *simulation) deliver(p *packet) {
 	clear(s.inbound[:maxHeader])
 	copy(s.inbound, p.header[:p.headerSize])
 	s.batch[0] = drivers.Packet{
-		Data: s.inbound[:p.size], Checksum: drivers.ChecksumPartial, ChecksumStart: p.tcpAt, ChecksumOffset: tcpChecksumAt,
+		Data:           s.inbound[:p.size],
+		Checksum:       drivers.ChecksumPartial,
+		ChecksumStart:  p.tcpAt,
+		ChecksumOffset: tcpChecksumAt,
 	}
 	if p.forward {
 		s.receiver.Input(s.clock(), 0, s.batch[:])

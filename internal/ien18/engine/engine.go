@@ -98,7 +98,12 @@ func New(c Config) (*Engine, error) {
 		return nil, errors.New("the timeout must be at least 1ms")
 	}
 	c.Buffers = cmp.Or(c.Buffers, maxWindow/c.BufferSize)
-	e := &Engine{config: c, random: rand.New(rand.NewChaCha8(c.Seed)), table: map[ends]*Conn{}, listeners: map[uint32][]*Conn{}}
+	e := &Engine{
+		config:    c,
+		random:    rand.New(rand.NewChaCha8(c.Seed)),
+		table:     map[ends]*Conn{},
+		listeners: map[uint32][]*Conn{},
+	}
 	for _, half := range [][]byte{e.isnSecret[:], e.isnSecret[8:], e.rtoSecret[:], e.rtoSecret[8:]} {
 		binary.BigEndian.PutUint64(half, e.random.Uint64())
 	}
@@ -171,7 +176,9 @@ func (e *Engine) Input(now core.Time, b []byte) {
 		e.stats.Malformed++
 		return
 	}
-	if c := &e.config; (c.Net != 0 || c.Host != 0) && (p.To.Net != c.Net || p.To.Host != c.Host) {
+	hasAddress := e.config.Net != 0 || e.config.Host != 0
+	forOther := p.To.Net != e.config.Net || p.To.Host != e.config.Host
+	if hasAddress && forOther {
 		e.stats.Ignored++
 		return
 	}

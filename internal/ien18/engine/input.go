@@ -23,7 +23,9 @@ func (c *Conn) input(now core.Time, p *packet.Packet) {
 		r.isns.add(p.Seq)
 		r.next = p.Seq
 		r.synced = true
-		s.resendFirst = s.resendFirst || !c.established && !p.Has(packet.ACK) // both ends dialled
+		if !c.established && !p.Has(packet.ACK) { // both ends dialled
+			s.resendFirst = true
+		}
 	}
 	wantsAck := len(p.Data) > 0 || p.Flags&(controls|packet.EOL) != 0
 	foreignSYN := p.Has(packet.SYN) && !slices.Contains(r.isns, p.Seq)
@@ -65,14 +67,18 @@ func (c *Conn) inputAck(now core.Time, p *packet.Packet, carriesMore bool) {
 		c.acknowledge(now, p.Ack)
 		s.edge = s.ackedPlace + int64(p.Window)
 		if len(s.flight) > 0 && !s.fits(&s.flight[0].span) {
-			s.sent, s.resendFirst = 0, false // the window shrank, so the peer drops them all
+			// The window shrank, so the peer drops them all.
+			s.sent = 0
+			s.resendFirst = false
 		}
 	case p.Ack != s.unacked:
 	case edge > s.edge:
 		s.edge = edge
 		c.probeWait = 0
 	case !carriesMore && s.sent > 0 && p.Window > 0:
-		s.resendFirst = s.pace.duplicate(s.sent, len(s.flight)) || s.resendFirst
+		if s.pace.duplicate(s.sent, len(s.flight)) {
+			s.resendFirst = true
+		}
 	}
 }
 

@@ -16,7 +16,9 @@ func (c *Conn) output(now core.Time, emit func(packet.Packet)) {
 	if gained := r.edge() - r.offered; c.established && !r.fin && gained > 0 {
 		r.ackOwed = r.ackOwed || gained >= int64(r.capacity/4) || gained >= r.offered-r.place
 		// The peer has stopped for this news, so it must arrive (§7).
-		s.arqOwed = s.arqOwed || r.shut && r.window() > 0
+		if r.shut && r.window() > 0 {
+			s.arqOwed = true
+		}
 	}
 	// Only bare ACKs tell the peer of a hole.
 	for range min(r.duplicates, initialFlight) {
@@ -29,7 +31,13 @@ func (c *Conn) output(now core.Time, emit func(packet.Packet)) {
 		s.sent = max(s.sent, 1)
 	}
 	s.resendFirst = false
-	for s.sent < s.pace.allowed() && (s.sent < len(s.flight) || c.packetize(now)) && s.fits(&s.flight[s.sent].span) {
+	for s.sent < s.pace.allowed() {
+		if s.sent >= len(s.flight) && !c.packetize(now) {
+			break
+		}
+		if !s.fits(&s.flight[s.sent].span) {
+			break
+		}
 		c.transmit(now, &s.flight[s.sent], emit)
 		s.sent++
 	}
@@ -47,7 +55,7 @@ func (c *Conn) transmit(now core.Time, f *flight, emit func(packet.Packet)) {
 		c.engine.stats.Retransmitted++
 	}
 	f.sentAt = now
-	f.copies = f.copies + 1
+	f.copies++
 	p := c.header(f.seq, f.flags)
 	p.Data = f.data
 	emit(p)

@@ -31,7 +31,9 @@ func (e *Engine) reassemble(id ends, c *Conn, p *packet.Packet) bool {
 		return e.fragments.add(p)
 	}
 	if !c.rcv.near(p.Seq) {
-		c.rcv.ackOwed = c.rcv.ackOwed || p.Has(packet.EOS) && p.Dispatch == 0
+		if p.Has(packet.EOS) && p.Dispatch == 0 {
+			c.rcv.ackOwed = true
+		}
 		return false
 	}
 	return c.rcv.fragments.add(p)
@@ -47,14 +49,16 @@ func (r *reassembly) add(p *packet.Packet) bool {
 	end := func(f *packet.Packet) int { return start(f) + len(f.Data) }
 
 	r.drop(func(f *packet.Packet) bool {
-		return f.Seq == p.Seq && len(f.Data) == len(p.Data) && f.Flags == p.Flags || max(start(f), -start(f)) > 4*maxWindow
+		repeated := f.Seq == p.Seq && len(f.Data) == len(p.Data) && f.Flags == p.Flags
+		distant := max(start(f), -start(f)) > 4*maxWindow
+		return repeated || distant
 	})
 	own := *p
 	own.Data = slices.Clone(p.Data)
 	own.Options = slices.Clone(p.Options)
 	at := sort.Search(len(r.pieces), func(i int) bool { return start(&r.pieces[i]) > 0 })
 	r.pieces = slices.Insert(r.pieces, at, own)
-	r.bytes = r.bytes + len(p.Data)
+	r.bytes += len(p.Data)
 
 	first := at
 	for first >= 0 && !r.pieces[first].Has(packet.BOS) {
@@ -68,7 +72,8 @@ func (r *reassembly) add(p *packet.Packet) bool {
 	for first > 0 && start(&r.pieces[first-1]) == from {
 		first--
 	}
-	for i, covered := first, from; i < len(r.pieces) && start(&r.pieces[i]) <= covered; i++ {
+	covered := from
+	for i := first; i < len(r.pieces) && start(&r.pieces[i]) <= covered; i++ {
 		last := &r.pieces[i]
 		covered = max(covered, end(last))
 		to := end(last)

@@ -59,9 +59,11 @@ func (r *receiver) take(p *packet.Packet, old bool) {
 	}
 	place := r.place + int64(p.Seq.DataSince(r.next))
 	s := measure(p.Seq, p.Flags, len(p.Data), place, size)
-	if room := r.edge() - s.dataPlace; room < 0 || room == 0 && s.length > 0 {
+	room := r.edge() - s.dataPlace
+	if room < 0 || room == 0 && s.length > 0 {
 		return
-	} else if room < int64(s.length) {
+	}
+	if room < int64(s.length) {
 		s = measure(p.Seq, p.Flags&^(packet.EOL|packet.DSN|packet.FIN), int(room), place, size)
 	}
 	if !r.next.Before(s.end) {
@@ -78,9 +80,11 @@ func (r *receiver) take(p *packet.Packet, old bool) {
 			r.ring = make([]byte, r.capacity)
 		}
 		data := p.Data[skip:s.length]
-		copy(r.ring, data[copy(r.ring[(s.dataPlace+skip)%int64(r.capacity):], data):])
+		n := copy(r.ring[(s.dataPlace+skip)%int64(r.capacity):], data)
+		copy(r.ring, data[n:])
 	}
-	if i := sort.Search(len(r.held), func(i int) bool { return s.seq.Before(r.held[i].seq) }); i == 0 || r.held[i-1] != s {
+	i := sort.Search(len(r.held), func(i int) bool { return s.seq.Before(r.held[i].seq) })
+	if i == 0 || r.held[i-1] != s {
 		r.held = slices.Insert(r.held, i, s)
 	}
 
@@ -141,8 +145,8 @@ func (c *Conn) Read(b []byte) (n int, endOfLetter bool, err error) {
 		for n < len(b) && r.read < limit {
 			from := r.ring[r.read%int64(r.capacity):]
 			copied := copy(b[n:], from[:min(int64(len(from)), limit-r.read)])
-			n = n + copied
-			r.read = r.read + int64(copied)
+			n += copied
+			r.read += int64(copied)
 		}
 		if len(r.stops) == 0 || r.read < limit {
 			break

@@ -45,6 +45,9 @@ type letter struct {
 	stream, open bool
 }
 
+// continuedBy reports whether a write, of a stream or of a letter, adds to l.
+func (l *letter) continuedBy(stream bool) bool { return l.open || stream && l.stream }
+
 // flight is an unacknowledged segment. It is always repeated as it was cut.
 type flight struct {
 	span
@@ -79,11 +82,11 @@ func (c *Conn) write(b []byte, stream bool) (int, error) {
 	if err := c.writeError(); err != nil || n == 0 || len(s.queue) == maxQueuedLetters {
 		return 0, err
 	}
-	if last := len(s.queue) - 1; last < 0 || !s.queue[last].open && (!stream || !s.queue[last].stream) {
+	if last := len(s.queue) - 1; last < 0 || !s.queue[last].continuedBy(stream) {
 		s.queue = append(s.queue, letter{})
 	}
 	l := &s.queue[len(s.queue)-1]
-	*l = letter{append(l.data, b[:n]...), stream, !stream && n < len(b)}
+	*l = letter{data: append(l.data, b[:n]...), stream: stream, open: !stream && n < len(b)}
 	s.queued += n
 	return n, nil
 }
@@ -104,6 +107,11 @@ func (s *sender) outstanding(f packet.Flags) bool {
 	return slices.ContainsFunc(s.flight, func(sent flight) bool { return sent.has(f) })
 }
 
+// synUnanswered reports whether the latest SYN is out and nothing of it is acknowledged.
+func (s *sender) synUnanswered() bool {
+	return s.unacked == s.isns[len(s.isns)-1] && s.outstanding(packet.SYN)
+}
+
 // fits reports whether the window admits any of a segment. Controls need none.
 func (s *sender) fits(f *span) bool { return f.length == 0 || max(f.dataPlace, s.ackedPlace) < s.edge }
 
@@ -120,7 +128,7 @@ func (c *Conn) packetize(now core.Time) bool {
 		return c.cut(packet.SYN|packet.ARQ, nil) // §2: ARQ goes with the buffer size
 	case s.synOwed:
 		return c.cut(packet.SYN, nil)
-	case s.desynced || s.finSent || s.unacked == s.isns[len(s.isns)-1] && s.outstanding(packet.SYN):
+	case s.desynced || s.finSent || s.synUnanswered():
 		return false // §1: there is no valid sequence to send in
 	case s.intOwed && (s.beforeInt <= 0 || s.place >= s.edge):
 		return !s.outstanding(controls) && c.control(packet.INT) // §1's rule
@@ -159,7 +167,7 @@ func (c *Conn) cutData() bool {
 	data := l.data[:n]
 	flags := packet.Flags(0)
 	l.data = l.data[n:]
-	s.queued = s.queued - n
+	s.queued -= n
 	s.beforeInt = max(s.beforeInt-n, 0)
 	if len(l.data) == 0 && !l.open {
 		flags = packet.EOL

@@ -25,7 +25,13 @@ var (
 
 func config(size, buffers int) engine.Config {
 	rto, _ := rfc6298.New(rfc6298.Settings{})
-	return engine.Config{ISN: engine.FixedISN(packet.Max24 - 100), RTO: rto, BufferSize: size, Buffers: buffers, Timeout: 10 * time.Minute}
+	return engine.Config{
+		ISN:        engine.FixedISN(packet.Max24 - 100),
+		RTO:        rto,
+		BufferSize: size,
+		Buffers:    buffers,
+		Timeout:    10 * time.Minute,
+	}
 }
 
 // connect returns a world whose handshake is over.
@@ -147,7 +153,8 @@ func TestRandomNetworks(t *testing.T) {
 					script = append(script, nil)
 				}
 			}
-			exchange(t, connect(t, config(size, 1+r.IntN(15)), path, seed, mtus...), time.Duration(r.IntN(3))*time.Second, script...)
+			w := connect(t, config(size, 1+r.IntN(15)), path, seed, mtus...)
+			exchange(t, w, time.Duration(r.IntN(3))*time.Second, script...)
 		})
 	}
 }

@@ -26,7 +26,7 @@ func measure(seq packet.Seq, flags packet.Flags, length int, place int64, size i
 	}
 	data := func(n int) {
 		seq = seq.AddData(n)
-		place = place + int64(n)
+		place += int64(n)
 	}
 
 	control(packet.SYN)

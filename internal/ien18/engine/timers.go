@@ -69,7 +69,7 @@ func (c *Conn) expire(now core.Time) {
 		c.tell(core.RTOEvent{Kind: core.RTOExpired, Now: now})
 	case due(&c.nudgeAt):
 		s.resendFirst = true
-		c.nudges = c.nudges + 1
+		c.nudges++
 		s.pace.halve(s.sent)
 	case due(&c.probeAt):
 		s.arqOwed = true
@@ -89,7 +89,8 @@ func (c *Conn) setTimers(now core.Time) {
 		}
 		set(&c.retransmitAt, wait)
 		set(&c.endAt, timeout)
-		if s.sent > 0 && (s.sent > 1 || s.queued > 0) && c.nudges < maxNudges && c.smoothedRTT > 0 {
+		midTransfer := s.sent > 0 && (s.sent > 1 || s.queued > 0)
+		if midTransfer && c.nudges < maxNudges && c.smoothedRTT > 0 {
 			set(&c.nudgeAt, (2*c.smoothedRTT+minNudgeWait)<<c.nudges)
 		}
 		c.probeAt = 0
@@ -108,5 +109,3 @@ func (c *Conn) setTimers(now core.Time) {
 		set(&c.probeAt, c.probeWait)
 	}
 }
-
-// earlier returns the first of two deadlines, of which zero is none.

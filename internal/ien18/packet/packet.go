@@ -172,7 +172,8 @@ func AppendOption(options []byte, kind uint8, data []byte) ([]byte, error) {
 
 // EachOption calls visit for each option before the null one.
 func (p *Packet) EachOption(visit func(kind uint8, data []byte)) error {
-	for b := p.Options; len(b) > 0; {
+	b := p.Options
+	for len(b) > 0 {
 		end := 2 + int(b[0])
 		switch {
 		case end%2 != 0 || end > len(b):
@@ -202,7 +203,7 @@ func (p *Packet) Fragment(mtu int) []Packet {
 			f.Flags &^= BOS
 		}
 		if at+room < len(p.Data) {
-			f.Flags = f.Flags &^ EOS
+			f.Flags &^= EOS
 			f.Checksum = 0
 		}
 		pieces = append(pieces, f)

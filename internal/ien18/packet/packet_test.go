@@ -42,8 +42,9 @@ func init() {
 func TestHeaderByteByByte(t *testing.T) {
 	options, _ := packet.AppendOption(nil, 9, []byte{0xbe, 0xef})
 	want := packet.Packet{
-		To: packet.Addr{Net: 10, Host: 0x010203, Port: 0x070809}, From: packet.Addr{Net: 11, Host: 0x040506, Port: 0x0c0d0e},
-		Seq: packet.NewSeq(0x112233, 0x44), Ack: packet.NewSeq(0x778899, 0xaa), Window: 256,
+		To:   packet.Addr{Net: 10, Host: 0x010203, Port: 0x070809},
+		From: packet.Addr{Net: 11, Host: 0x040506, Port: 0x0c0d0e},
+		Seq:  packet.NewSeq(0x112233, 0x44), Ack: packet.NewSeq(0x778899, 0xaa), Window: 256,
 		Flags: packet.ACK | packet.EOL | packet.ARQ, Dispatch: packet.Special, ControlData: 0x55, Label: 0x66,
 		Options: append(options, 0, 0, 0xff, 0xff), Data: []byte("abc"),
 	}
@@ -64,7 +65,8 @@ func TestHeaderByteByByte(t *testing.T) {
 
 func TestBitZeroIsTheMostSignificant(t *testing.T) {
 	for bit, f := range map[int]packet.Flags{
-		0: packet.SYN, 1: packet.ACK, 2: packet.FIN, 3: packet.DSN, 4: packet.EOS, 5: packet.EOL, 6: packet.INT, 8: packet.BOS, 10: packet.ARQ,
+		0: packet.SYN, 1: packet.ACK, 2: packet.FIN, 3: packet.DSN, 4: packet.EOS,
+		5: packet.EOL, 6: packet.INT, 8: packet.BOS, 10: packet.ARQ,
 	} {
 		if b := (&packet.Packet{Flags: f}).Append(nil); b[18+bit/8] != 0x80>>(bit%8) || b[19-bit/8] != 0 {
 			t.Errorf("bit %d is written as %x", bit, b[18:20])
@@ -96,7 +98,8 @@ func ExamplePacket_Fragment() {
 	p := packet.Packet{Seq: packet.NewSeq(packet.Max24, 2), Data: []byte("hello")}
 	p.Seal()
 	for _, f := range p.Fragment(packet.HeaderSize + 2) {
-		fmt.Println(f.Seq.Data(), f.Seq.Control(), string(f.Data), f.Has(packet.BOS), f.Has(packet.EOS), f.Checksum == p.Checksum)
+		fmt.Println(f.Seq.Data(), f.Seq.Control(), string(f.Data),
+			f.Has(packet.BOS), f.Has(packet.EOS), f.Checksum == p.Checksum)
 	}
 	// Output:
 	// 16777215 2 he true false false

@@ -90,7 +90,11 @@ func (w *World) Step(wake time.Duration) bool {
 	}
 	w.Now = max(w.Now, next)
 	for i := range w.Paths {
-		for e, ok := w.Paths[i].Pop(w.Now); ok; e, ok = w.Paths[i].Pop(w.Now) {
+		for {
+			e, ok := w.Paths[i].Pop(w.Now)
+			if !ok {
+				break
+			}
 			if e.Drop != netem.Delivered {
 				continue
 			}

@@ -22,7 +22,14 @@ func newWorld(sc *scenario, old bool) (*sim.World, error) {
 	if err := errors.Join(isnErr, rtoErr); err != nil {
 		return nil, err
 	}
-	c := engine.Config{ISN: isn, RTO: rto, BufferSize: sc.TCP.BufferSize, Buffers: sc.TCP.Buffers, OldWindowing: old, Timeout: 10 * time.Minute}
+	c := engine.Config{
+		ISN:          isn,
+		RTO:          rto,
+		BufferSize:   sc.TCP.BufferSize,
+		Buffers:      sc.TCP.Buffers,
+		OldWindowing: old,
+		Timeout:      10 * time.Minute,
+	}
 	binary.BigEndian.PutUint64(c.Seed[:], sc.Seed)
 	p := &sc.Path
 	path := netem.Config{Delay: p.RTT / 2, Rate: p.Rate, Loss: p.Loss, Reorder: p.Reorder, Duplicate: p.Duplicate}
@@ -51,7 +58,7 @@ func (l *letters) write(c *engine.Conn) error {
 	for len(l.unsent) > 0 || l.written < l.TCP.Letters {
 		if len(l.unsent) == 0 {
 			l.unsent = l.text(l.written)
-			l.written = l.written + 1
+			l.written++
 		}
 		n, err := c.WriteLetter(l.unsent)
 		l.unsent = l.unsent[n:]
@@ -77,7 +84,7 @@ func (l *letters) receive(now time.Duration, c *engine.Conn) error {
 			return fmt.Errorf("letter %d arrived damaged", l.read+1)
 		}
 		if end {
-			l.read = l.read + 1
+			l.read++
 			l.wake = now + l.TCP.ReadPause
 		}
 	}
@@ -104,7 +111,12 @@ func simulate(ctx context.Context, sc *scenario, windowing string) (Run, error) 
 	sender := w.TCPs[0].Stats()
 	receiver := w.TCPs[1].Stats()
 	return Run{
-		Windowing: windowing, Letters: users.read, DataPackets: sender.DataSent, AllPackets: sender.Sent + receiver.Sent,
-		PacketsPerLetter: float64(sender.DataSent) / float64(users.read), Fragments: receiver.Fragments, Completion: float64(w.Now) / 1e9,
+		Windowing:        windowing,
+		Letters:          users.read,
+		DataPackets:      sender.DataSent,
+		AllPackets:       sender.Sent + receiver.Sent,
+		PacketsPerLetter: float64(sender.DataSent) / float64(users.read),
+		Fragments:        receiver.Fragments,
+		Completion:       float64(w.Now) / 1e9,
 	}, nil
 }

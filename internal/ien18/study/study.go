@@ -66,7 +66,8 @@ func Parse(path string, text []byte, set []string) (*Study, error) {
 	}
 	for _, mtu := range s.scenario.Path.Gateways {
 		if mtu <= packet.HeaderSize {
-			d.Errorf("path.gateways", "an MTU of %d leaves no room after the header of %d bytes", mtu, packet.HeaderSize)
+			d.Errorf("path.gateways", "an MTU of %d leaves no room after the header of %d bytes",
+				mtu, packet.HeaderSize)
 		}
 	}
 	if err := d.Err(); err != nil {
@@ -119,7 +120,8 @@ func (r *Results) WriteTable(w io.Writer) error {
 	fmt.Fprintln(t, "windowing\tletters\tdata packets\tpackets per letter\tall packets, both ways\tfragments\ttime")
 	for _, run := range r.Runs {
 		fmt.Fprintf(t, "%s\t%d\t%d\t%.2f\t%d\t%d\t%.2fs\n",
-			run.Windowing, run.Letters, run.DataPackets, run.PacketsPerLetter, run.AllPackets, run.Fragments, run.Completion)
+			run.Windowing, run.Letters, run.DataPackets, run.PacketsPerLetter,
+			run.AllPackets, run.Fragments, run.Completion)
 	}
 	return t.Flush()
 }

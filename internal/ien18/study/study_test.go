@@ -36,7 +36,9 @@ path: {gateways: [200, 330], loss: 2%, reorder: 5%}`), nil)
 }
 
 func TestMistakesAreRefused(t *testing.T) {
-	for _, text := range []string{"ien18: {buffers: 7000}", "path: {gateways: [34]}", "ien18: {rto: none}", "flows: []", "format: 2"} {
+	for _, text := range []string{
+		"ien18: {buffers: 7000}", "path: {gateways: [34]}", "ien18: {rto: none}", "flows: []", "format: 2",
+	} {
 		if _, err := study.Parse("", []byte(text), nil); err == nil {
 			t.Errorf("%s passes", text)
 		}
@@ -56,7 +58,8 @@ func TestFormat1StillOpens(t *testing.T) {
 	if err := stored.Read("testdata/format1.json", study.Format, &r); err != nil {
 		t.Fatal(err)
 	}
-	if r.Title != "Every key" || r.Seed != 7 || len(r.Runs) != 2 || r.Runs[1].Letters != 20 || r.Runs[1].Completion <= 0 {
+	if r.Title != "Every key" || r.Seed != 7 || len(r.Runs) != 2 ||
+		r.Runs[1].Letters != 20 || r.Runs[1].Completion <= 0 {
 		t.Errorf("got %+v", r)
 	}
 }

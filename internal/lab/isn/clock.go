@@ -23,8 +23,8 @@ func measureClock(s samples) Clock {
 	var forward, gaps, steps float64
 	for i := 1; i < len(s); i++ {
 		step := float64(int32(s.step(i)))
-		gaps = gaps + s.gap(i)
-		steps = steps + step
+		gaps += s.gap(i)
+		steps += step
 		if step >= 0 {
 			forward++
 		}
@@ -33,9 +33,9 @@ func measureClock(s samples) Clock {
 	for i := 1; i < len(s); i++ {
 		x := s.gap(i) - gaps/n
 		y := float64(int32(s.step(i))) - steps/n
-		xx = xx + x*x
-		xy = xy + x*y
-		yy = yy + y*y
+		xx += x * x
+		xy += x * y
+		yy += y * y
 	}
 	c := Clock{Forward: forward / n}
 	if yy > 0 {

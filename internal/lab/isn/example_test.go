@@ -10,7 +10,8 @@ import (
 )
 
 func ExampleStudy() {
-	results, err := isn.Study(isn.Options{Samples: 1000}, func() (core.ISN, error) { return clock.New(clock.Settings{}) })
+	factory := func() (core.ISN, error) { return clock.New(clock.Settings{}) }
+	results, err := isn.Study(isn.Options{Samples: 1000}, factory)
 	if err != nil {
 		log.Fatal(err)
 	}

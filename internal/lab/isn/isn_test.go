@@ -93,19 +93,51 @@ func TestWeakGeneratorsAreFound(t *testing.T) {
 		bits float64
 		rule rule
 	}{
-		"constant":      {0, func(s *uint32, _ core.ConnInfo) uint32 { return *s }},
-		"counter":       {0, func(s *uint32, _ core.ConnInfo) uint32 { *s += 0x9e3779b8; return *s }},
-		"LCG":           {0, func(s *uint32, _ core.ConnInfo) uint32 { *s = *s*1664525 + 1013904223; return *s }},
-		"LCG and clock": {0, func(s *uint32, c core.ConnInfo) uint32 { *s = *s*69069 + 1; return *s + ticks(c) }},
-		"RANDU":         {0, func(s *uint32, _ core.ConnInfo) uint32 { *s = *s * 65539 % (1 << 31); return *s }},
-		"minstd":        {0, func(s *uint32, _ core.ConnInfo) uint32 { *s = uint32(uint64(*s) * 48271 % (1<<31 - 1)); return *s }},
-		"xorshift":      {0, func(s *uint32, _ core.ConnInfo) uint32 { *s ^= *s << 13; *s ^= *s >> 17; *s ^= *s << 5; return *s }},
-		"short cycle":   {0, func(s *uint32, _ core.ConnInfo) uint32 { *s++; return hash(*s % 200) }},
-		"per host":      {0, func(s *uint32, c core.ConnInfo) uint32 { *s++; return *s + hash(c.Secret, c.Remote.Addr()) }},
-		"per port":      {0, func(_ *uint32, c core.ConnInfo) uint32 { return ticks(c) + hash(c.Secret, c.Remote.Port()) }},
-		"fast clock":    {1, func(s *uint32, c core.ConnInfo) uint32 { return *s + uint32(c.Now/64) }},
-		"random steps":  {20, func(s *uint32, c core.ConnInfo) uint32 { *s += uint32(c.Seed >> 44); return *s }},
-		"high bits":     {16, func(_ *uint32, c core.ConnInfo) uint32 { return uint32(c.Seed) << 16 }},
+		"constant": {0, func(s *uint32, _ core.ConnInfo) uint32 { return *s }},
+		"counter":  {0, func(s *uint32, _ core.ConnInfo) uint32 { *s += 0x9e3779b8; return *s }},
+		"LCG": {0, func(s *uint32, _ core.ConnInfo) uint32 {
+			*s = *s*1664525 + 1013904223
+			return *s
+		}},
+		"LCG and clock": {0, func(s *uint32, c core.ConnInfo) uint32 {
+			*s = *s*69069 + 1
+			return *s + ticks(c)
+		}},
+		"RANDU": {0, func(s *uint32, _ core.ConnInfo) uint32 {
+			*s = *s * 65539 % (1 << 31)
+			return *s
+		}},
+		"minstd": {0, func(s *uint32, _ core.ConnInfo) uint32 {
+			*s = uint32(uint64(*s) * 48271 % (1<<31 - 1))
+			return *s
+		}},
+		"xorshift": {0, func(s *uint32, _ core.ConnInfo) uint32 {
+			*s ^= *s << 13
+			*s ^= *s >> 17
+			*s ^= *s << 5
+			return *s
+		}},
+		"short cycle": {0, func(s *uint32, _ core.ConnInfo) uint32 {
+			*s++
+			return hash(*s % 200)
+		}},
+		"per host": {0, func(s *uint32, c core.ConnInfo) uint32 {
+			*s++
+			return *s + hash(c.Secret, c.Remote.Addr())
+		}},
+		"per port": {0, func(_ *uint32, c core.ConnInfo) uint32 {
+			return ticks(c) + hash(c.Secret, c.Remote.Port())
+		}},
+		"fast clock": {1, func(s *uint32, c core.ConnInfo) uint32 {
+			return *s + uint32(c.Now/64)
+		}},
+		"random steps": {20, func(s *uint32, c core.ConnInfo) uint32 {
+			*s += uint32(c.Seed >> 44)
+			return *s
+		}},
+		"high bits": {16, func(_ *uint32, c core.ConnInfo) uint32 {
+			return uint32(c.Seed) << 16
+		}},
 	} {
 		if g := study(t, Options{Samples: 1000}, c.rule.factory); !g.Predictable || math.Abs(g.Best.Bits-c.bits) > 1 {
 			t.Errorf("%s: got %+v, want %v bits", name, g.Best, c.bits)
@@ -114,14 +146,19 @@ func TestWeakGeneratorsAreFound(t *testing.T) {
 }
 
 func TestCounterIsNoClock(t *testing.T) {
-	g := study(t, Options{Samples: 1000}, rule(func(s *uint32, _ core.ConnInfo) uint32 { *s += 64000; return *s }).factory)
+	counter := rule(func(s *uint32, _ core.ConnInfo) uint32 {
+		*s += 64000
+		return *s
+	})
+	g := study(t, Options{Samples: 1000}, counter.factory)
 	if g.Clock.Follows || g.Clock.Forward != 1 {
 		t.Errorf("got %+v", g.Clock)
 	}
 }
 
 func TestHashWithoutAKey(t *testing.T) {
-	g := study(t, Options{Samples: 1000}, rule(func(_ *uint32, c core.ConnInfo) uint32 { return ticks(c) + hash(c.Remote) }).factory)
+	keyless := rule(func(_ *uint32, c core.ConnInfo) uint32 { return ticks(c) + hash(c.Remote) })
+	g := study(t, Options{Samples: 1000}, keyless.factory)
 	if g.verdict() != "keyless" {
 		t.Errorf("got %s", g.verdict())
 	}
@@ -145,7 +182,8 @@ func TestPanicFailsTheStudy(t *testing.T) {
 func TestOutputRepeatsAndNamesStayText(t *testing.T) {
 	var outputs [2]bytes.Buffer
 	for i := range outputs {
-		r, err := Study(Options{Samples: 1000}, named("bsd"), rule(func(*uint32, core.ConnInfo) uint32 { return 7 }).factory)
+		constant := rule(func(*uint32, core.ConnInfo) uint32 { return 7 })
+		r, err := Study(Options{Samples: 1000}, named("bsd"), constant.factory)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -170,7 +208,9 @@ func TestFormat1StillOpens(t *testing.T) {
 	if err := stored.Read("testdata/format1.json", Format, &r); err != nil {
 		t.Fatal(err)
 	}
-	if g := r.Generators[0]; r.Rate != 100e6 || r.Lifetime != 1 || !g.Predictable || g.Clock.Hertz != 250_000 || g.Call <= 0 || g.Call > 1e-4 {
+	g := r.Generators[0]
+	if r.Rate != 100e6 || r.Lifetime != 1 ||
+		!g.Predictable || g.Clock.Hertz != 250_000 || g.Call <= 0 || g.Call > 1e-4 {
 		t.Errorf("got %+v", r)
 	}
 }

@@ -29,7 +29,9 @@ func (r *Results) WriteTable(w io.Writer) error {
 
 func (r *Results) summary() plot.Table {
 	t := plot.Table{
-		Head:   []string{"Generator", "Verdict", "Method", "Unknown bits", "Exact", "In window", "Clock (MUST-8)", "Overlap", "Call"},
+		Head: []string{
+			"Generator", "Verdict", "Method", "Unknown bits", "Exact", "In window", "Clock (MUST-8)", "Overlap", "Call",
+		},
 		Labels: 3,
 	}
 	for _, g := range r.Generators {
@@ -42,7 +44,8 @@ func (r *Results) summary() plot.Table {
 			clock = fmt.Sprintf("yes, %.0f kHz", g.Clock.Hertz/1000)
 		}
 		t.Rows = append(t.Rows, []string{
-			g.Name, g.verdict(), method, fmt.Sprintf("%.1f", g.Best.Bits), percent(g.Best.Exact), percent(g.Best.InWindow),
+			g.Name, g.verdict(), method,
+			fmt.Sprintf("%.1f", g.Best.Bits), percent(g.Best.Exact), percent(g.Best.InWindow),
 			clock, percent(g.Overlap), fmt.Sprintf("%.0f ns", g.Call*1e9),
 		})
 	}
@@ -68,7 +71,8 @@ func (r *Results) notes() []string {
 	}
 	for _, g := range r.Generators {
 		if !g.Predictable && !g.Keyed {
-			notes = append(notes, g.Name+" ignores the stack's key and seed: unless it has a key of its own, anyone can compute its numbers.")
+			notes = append(notes, g.Name+" ignores the stack's key and seed: "+
+				"unless it has a key of its own, anyone can compute its numbers.")
 		}
 	}
 	return notes
@@ -81,12 +85,19 @@ func percent(share float64) string {
 // WriteHTML writes a page with plots that needs no other file. Only results
 // that come from Study have the samples for them.
 func (r *Results) WriteHTML(w io.Writer) error {
-	summary := plot.Section{Title: "Summary", Text: r.notes(), Tables: []plot.Table{r.summary()}, Plots: r.comparisons()}
+	summary := plot.Section{
+		Title:  "Summary",
+		Text:   r.notes(),
+		Tables: []plot.Table{r.summary()},
+		Plots:  r.comparisons(),
+	}
 	page := plot.Page{Title: "Initial sequence numbers", Sections: []plot.Section{summary}}
 	for i, g := range r.Generators {
 		methods := plot.Table{Head: []string{"Target", "Method", "Unknown bits", "Exact", "In window"}, Labels: 2}
 		for _, p := range g.Predictions {
-			methods.Rows = append(methods.Rows, []string{p.Target, p.Method, fmt.Sprintf("%.1f", p.Bits), percent(p.Exact), percent(p.InWindow)})
+			methods.Rows = append(methods.Rows, []string{
+				p.Target, p.Method, fmt.Sprintf("%.1f", p.Bits), percent(p.Exact), percent(p.InWindow),
+			})
 		}
 		page.Sections = append(page.Sections, plot.Section{
 			Title:    g.Name + ": " + g.verdict(),
@@ -99,13 +110,17 @@ func (r *Results) WriteHTML(w io.Writer) error {
 
 func (r *Results) comparisons() []plot.Plot {
 	bits := plot.Plot{
-		Title: "What stays unknown", Y: plot.Axis{Label: "Unknown bits", Min: -2, Max: 34},
-		Caption: fmt.Sprintf("After the best method. Below %d bits a generator counts as predictable.", predictableBelow),
+		Title: "What stays unknown",
+		Y:     plot.Axis{Label: "Unknown bits", Min: -2, Max: 34},
+		Caption: fmt.Sprintf("After the best method. Below %d bits a generator counts as predictable.",
+			predictableBelow),
 	}
 	overlap := plot.Plot{
 		Title: "Overlap with the old incarnation",
-		X:     plot.Axis{Label: "Sending rate", Unit: "Mbit/s", Log: true}, Y: plot.Axis{Label: "Overlap", Unit: "%", Zero: true},
-		Caption: "A clock protects only a connection that sends more slowly than it ticks. Curves that are equal hide each other.",
+		X:     plot.Axis{Label: "Sending rate", Unit: "Mbit/s", Log: true},
+		Y:     plot.Axis{Label: "Overlap", Unit: "%", Zero: true},
+		Caption: "A clock protects only a connection that sends more slowly than it ticks. " +
+			"Curves that are equal hide each other.",
 	}
 	marks := plot.Series{Style: plot.Markers}
 	for i, g := range r.Generators {
@@ -132,7 +147,8 @@ func (g *Generator) phaseSpaces(color int) []plot.Plot {
 			Title: g.Name + title, Caption: caption, Height: 400, X: axis, Y: axis,
 			Series: []plot.Series{{Style: plot.Dots, Color: color, X: steps[:n], Y: steps[len(steps)-n:]}},
 		}
-		p.X.Label, p.Y.Label = "Step before", "Step to the next ISN"
+		p.X.Label = "Step before"
+		p.Y.Label = "Step to the next ISN"
 		return p
 	}
 	steps := plottedSteps(g.strangers)
@@ -140,10 +156,13 @@ func (g *Generator) phaseSpaces(color int) []plot.Plot {
 	for i := range whole {
 		whole[i] /= 1 << 31
 	}
-	plots := []plot.Plot{draw(": phase space", "Connections from different hosts. A sound generator fills the square evenly.",
-		whole, plot.Axis{Unit: "× 2³¹", Min: -1, Max: 1})}
+	plots := []plot.Plot{
+		draw(": phase space", "Connections from different hosts. A sound generator fills the square evenly.",
+			whole, plot.Axis{Unit: "× 2³¹", Min: -1, Max: 1}),
+	}
 	if scale := rescale(steps); scale != "billions" {
-		plots = append(plots, draw(": phase space, magnified", "The same points, on axes that fit them.", steps, plot.Axis{Unit: scale, Zero: true}))
+		plots = append(plots, draw(": phase space, magnified", "The same points, on axes that fit them.",
+			steps, plot.Axis{Unit: scale, Zero: true}))
 	}
 	return plots
 }
@@ -156,8 +175,10 @@ func (g *Generator) againstTime(color int) plot.Plot {
 		gaps[i] = g.repeated.gap(i + 1)
 	}
 	return plot.Plot{
-		Title: g.Name + ": one four-tuple", Height: 400,
-		X: plot.Axis{Label: "Time since the last connection", Unit: "s", Zero: true}, Y: plot.Axis{Label: "Step to the next ISN", Unit: scale, Zero: true},
+		Title:   g.Name + ": one four-tuple",
+		Height:  400,
+		X:       plot.Axis{Label: "Time since the last connection", Unit: "s", Zero: true},
+		Y:       plot.Axis{Label: "Step to the next ISN", Unit: scale, Zero: true},
 		Series:  []plot.Series{{Style: plot.Dots, Color: color, X: gaps, Y: steps}},
 		Caption: "Connections between the same ends. With a clock (MUST-8) the step rises with the wait.",
 	}

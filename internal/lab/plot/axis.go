@@ -84,8 +84,8 @@ func (s *scale) cover(data [][]float64) {
 		s.Min = 0
 		s.Max = 1
 	case s.Max-s.Min < size*1e-6:
-		s.Min = s.Min - size/10
-		s.Max = s.Max + size/10
+		s.Min -= size / 10
+		s.Max += size / 10
 	}
 }
 
@@ -96,8 +96,8 @@ func (s *scale) linearTicks(fixed bool, count int) {
 	step := math.Pow10(exponent)
 	switch ratio := rough / step; {
 	case ratio > 7:
-		step = step * 10
-		exponent = exponent + 1
+		step *= 10
+		exponent++
 	case ratio > 3:
 		step *= 5
 	case ratio > 1.4:
@@ -132,8 +132,8 @@ func (s *scale) linearTicks(fixed bool, count int) {
 func (s *scale) logTicks(fixed bool, count int) {
 	if !fixed {
 		margin := max(math.Pow(s.Max/s.Min, 0.04), 1.1)
-		s.Min = s.Min / margin
-		s.Max = s.Max * margin
+		s.Min /= margin
+		s.Max *= margin
 	}
 	decades := math.Log10(s.Max / s.Min)
 	if decades < 0.8 {
@@ -144,7 +144,8 @@ func (s *scale) logTicks(fixed bool, count int) {
 	if decades*3 <= float64(count)+3 {
 		multiples = []float64{1, 2, 5}
 	}
-	for e := int(math.Floor(math.Log10(s.Min))); math.Pow10(e) <= s.Max; e += int(decades)/(count+2) + 1 {
+	stride := int(decades)/(count+2) + 1
+	for e := int(math.Floor(math.Log10(s.Min))); math.Pow10(e) <= s.Max; e += stride {
 		for _, m := range multiples {
 			if v := m * math.Pow10(e); s.holds(v) {
 				s.ticks = append(s.ticks, tick{v, strconv.FormatFloat(v, 'g', 6, 64)})

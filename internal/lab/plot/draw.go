@@ -57,7 +57,8 @@ func (s Series) stroke() string {
 		dashes = "6 3"
 	default:
 	}
-	return fmt.Sprintf(`fill="none" stroke="%s" stroke-width="%g" stroke-dasharray="%s" stroke-linejoin="round"`, color, width, dashes)
+	return fmt.Sprintf(`fill="none" stroke="%s" stroke-width="%g" stroke-dasharray="%s" stroke-linejoin="round"`,
+		color, width, dashes)
 }
 
 func (c *canvas) background(s Series) {
@@ -156,7 +157,8 @@ func (c *canvas) band(s Series) {
 		high := c.y.at(s.High[i])
 		low := c.y.at(s.Low[i])
 		if n := len(upper) - 1; n >= 0 && int(upper[n].x) == int(at.x) {
-			upper[n].y, lower[n].y = min(upper[n].y, high), max(lower[n].y, low)
+			upper[n].y = min(upper[n].y, high)
+			lower[n].y = max(lower[n].y, low)
 		} else {
 			upper = append(upper, point{at.x, high})
 			lower = append(lower, point{at.x, low})
@@ -171,7 +173,7 @@ func (c *canvas) dots(s Series) {
 	seen := map[point]bool{}
 	for i := range s.X {
 		at, ok := c.point(s, i)
-		at = (point{math.Round(at.x), math.Round(at.y)})
+		at = point{math.Round(at.x), math.Round(at.y)}
 		if ok && !seen[at] {
 			seen[at] = true
 			p.move(at.x, at.y)

@@ -88,7 +88,10 @@ func (p Plot) SVG() string {
 	left := 34 + c.y.widestTick()
 	right := width - 18
 	c.x = newScale(p.X, xs, int((right-left)/70))
-	c.x.from, c.x.to, c.y.from, c.y.to = left, right, bottom, top
+	c.x.from = left
+	c.x.to = right
+	c.y.from = bottom
+	c.y.to = top
 
 	for i, line := range titles {
 		c.text((left+right)/2, 18+17*float64(i), `text-anchor="middle" font-size="13" font-weight="bold"`, line)
@@ -108,9 +111,11 @@ func (p Plot) SVG() string {
 		c.dodge = 0
 	}
 	height += c.legend(p.Series, height, width)
-	return fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %[1]g %[2]g" width="%[1]g" height="%[2]g" role="img" `+
-		`font-family="Helvetica,Arial,sans-serif" font-size="%[3]d"><title>%[4]s</title><rect width="%[1]g" height="%[2]g" fill="#fff"/>`+
-		"\n%[5]s</svg>\n", width, height, fontSize, escape(p.Title), c.String())
+	const document = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %[1]g %[2]g" ` +
+		`width="%[1]g" height="%[2]g" role="img" font-family="Helvetica,Arial,sans-serif" font-size="%[3]d">` +
+		`<title>%[4]s</title><rect width="%[1]g" height="%[2]g" fill="#fff"/>` +
+		"\n%[5]s</svg>\n"
+	return fmt.Sprintf(document, width, height, fontSize, escape(p.Title), c.String())
 }
 
 // axes draws the frame, and returns the extra height that slanted labels took.
@@ -129,7 +134,8 @@ func (c *canvas) axes() (extra float64) {
 		grid.segment(x, bottom, x, top)
 		marks.segment(x, bottom, x, bottom+4)
 		if slant {
-			c.text(0, 0, fmt.Sprintf(`text-anchor="end" transform="translate(%.1f %.1f) rotate(-40)"`, x+4, bottom+14), t.label)
+			slanted := fmt.Sprintf(`text-anchor="end" transform="translate(%.1f %.1f) rotate(-40)"`, x+4, bottom+14)
+			c.text(0, 0, slanted, t.label)
 		} else {
 			c.text(x, bottom+17, `text-anchor="middle"`, t.label)
 		}
@@ -164,7 +170,7 @@ func (c *canvas) legend(series []Series, top, width float64) float64 {
 		}
 		last := &rows[len(rows)-1]
 		last.entries = append(last.entries, s)
-		last.width = last.width + w
+		last.width += w
 	}
 	seen := map[string]bool{}
 	for _, s := range series {
@@ -231,7 +237,9 @@ func shorten(s string, width float64) string {
 // wrap breaks s into at most three lines.
 func wrap(s string, width float64) (lines []string) {
 	for _, word := range strings.Fields(s) {
-		if n := len(lines); n == 3 || n > 0 && textWidth(lines[n-1]+" "+word) <= width {
+		n := len(lines)
+		fits := n > 0 && textWidth(lines[n-1]+" "+word) <= width
+		if fits || n == 3 {
 			lines[n-1] += " " + word
 		} else {
 			lines = append(lines, word)

@@ -28,8 +28,11 @@ func texts(t *testing.T, p Plot) []string {
 func TestNamesStayText(t *testing.T) {
 	const name = `</text><b a="&">%s`
 	p := Plot{
-		Title: name + "1", X: Axis{Label: name + "2", Categories: []string{name + "3"}}, Y: Axis{Label: "\x00\xff\uffff"},
-		Series: []Series{{Name: name + "4"}}, Caption: name,
+		Title:   name + "1",
+		X:       Axis{Label: name + "2", Categories: []string{name + "3"}},
+		Y:       Axis{Label: "\x00\xff\uffff"},
+		Series:  []Series{{Name: name + "4"}},
+		Caption: name,
 	}
 	for _, end := range []string{"1", "2", "3", "4"} {
 		if got := texts(t, p); !slices.Contains(got, name+end) {
@@ -37,7 +40,12 @@ func TestNamesStayText(t *testing.T) {
 		}
 	}
 	var page strings.Builder
-	section := Section{Title: name, Text: []string{name}, Plots: []Plot{p}, Tables: []Table{{name, []string{name}, [][]string{{name}}, 1}}}
+	section := Section{
+		Title:  name,
+		Text:   []string{name},
+		Plots:  []Plot{p},
+		Tables: []Table{{name, []string{name}, [][]string{{name}}, 1}},
+	}
 	if err := (Page{name, []string{name}, []Section{section, section, section}}).Write(&page); err != nil {
 		t.Fatal(err)
 	}
@@ -67,7 +75,9 @@ func TestTicksAreRound(t *testing.T) {
 }
 
 func TestAnyNumbersMakeAPlot(t *testing.T) {
-	odd := []float64{0, 1, 1, -1, 1e-300, 1e-40, 1e15, 1e15 + 1, 1e99, math.MaxFloat64, math.NaN(), math.Inf(1), math.Inf(-1)}
+	odd := []float64{
+		0, 1, 1, -1, 1e-300, 1e-40, 1e15, 1e15 + 1, 1e99, math.MaxFloat64, math.NaN(), math.Inf(1), math.Inf(-1),
+	}
 	r := rand.New(rand.NewPCG(1, 1))
 	some := func() (values []float64) {
 		for range r.IntN(4) {
@@ -77,7 +87,8 @@ func TestAnyNumbersMakeAPlot(t *testing.T) {
 	}
 	for range 1000 {
 		texts(t, Plot{X: Axis{Log: r.IntN(2) == 0}, Y: Axis{Zero: r.IntN(2) == 0}, Series: []Series{{
-			Style: Style(r.IntN(6)), Color: r.IntN(99), X: some(), Y: some(), Low: some(), High: some(), Left: some(), Right: some(),
+			Style: Style(r.IntN(6)), Color: r.IntN(99),
+			X: some(), Y: some(), Low: some(), High: some(), Left: some(), Right: some(),
 		}}})
 	}
 }

@@ -20,9 +20,18 @@ var mixedUnits = []struct {
 	name  string
 	parse func(string) (float64, error)
 }{
-	{"ms", func(s string) (float64, error) { d, err := time.ParseDuration(s); return d.Seconds() * inMilli, err }},
-	{"kB", func(s string) (float64, error) { n, err := unit.ParseSize(s); return float64(n) * perKilo, err }},
-	{"Mbit/s", func(s string) (float64, error) { r, err := unit.ParseRate(s); return float64(r) * perMega, err }},
+	{"ms", func(s string) (float64, error) {
+		d, err := time.ParseDuration(s)
+		return d.Seconds() * inMilli, err
+	}},
+	{"kB", func(s string) (float64, error) {
+		n, err := unit.ParseSize(s)
+		return float64(n) * perKilo, err
+	}},
+	{"Mbit/s", func(s string) (float64, error) {
+		r, err := unit.ParseRate(s)
+		return float64(r) * perMega, err
+	}},
 }
 
 // numbers reads swept values as numbers in one unit, if they all are.
@@ -38,14 +47,15 @@ func numbers(values []string) (read []float64, name string, ok bool) {
 		}
 		return len(read) > 0
 	}
-	if all(func(text string) (float64, error) {
+	inSameUnit := func(text string) (float64, error) {
 		parts := number.FindStringSubmatch(text)
 		if parts == nil || read != nil && parts[2] != name {
 			return 0, strconv.ErrSyntax
 		}
 		name = parts[2]
 		return strconv.ParseFloat(parts[1], 64)
-	}) {
+	}
+	if all(inSameUnit) {
 		if slices.Contains([]string{"kbit", "Kbit", "Mbit", "Gbit"}, name) {
 			name += "/s"
 		} else if name == "bdp" {
@@ -82,7 +92,8 @@ func sweepAxis(swept lab.Axis) (plot.Axis, []float64, plot.Style) {
 	places, name, numeric := numbers(swept.Values)
 	sorted := slices.Sorted(slices.Values(places))
 	// A few values, and a zero beside several powers of ten, are best evenly spaced.
-	if numeric && (len(places) > mostNamed || len(places) > 2 && (sorted[0] > 0 || sorted[len(sorted)-1] < 10*sorted[1])) {
+	toScale := len(places) > 2 && (sorted[0] > 0 || sorted[len(sorted)-1] < 10*sorted[1])
+	if numeric && (len(places) > mostNamed || toScale) {
 		axis.Unit = name
 		axis.Log = sorted[0] > 0 && sorted[len(sorted)/2] < sorted[len(sorted)-1]/3
 		return axis, places, plot.Joined

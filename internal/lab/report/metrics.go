@@ -40,11 +40,20 @@ func flowMetric(name, unit string, of func(*lab.FlowResult) float64) metric {
 	return metric{name: name, unit: unit, ofFlow: of}
 }
 
-func (m metric) ifAny() metric { m.optional = true; return m }
+func (m metric) ifAny() metric {
+	m.optional = true
+	return m
+}
 
-func (m metric) upTo(most float64) metric { m.most = most; return m }
+func (m metric) upTo(most float64) metric {
+	m.most = most
+	return m
+}
 
-func (m metric) by(combine func([]float64) float64) metric { m.combine = combine; return m }
+func (m metric) by(combine func([]float64) float64) metric {
+	m.combine = combine
+	return m
+}
 
 // measured turns the zero of a flow that had no sample into NaN.
 func measured(v float64) float64 {
@@ -68,26 +77,52 @@ func shareOfPackets(r *lab.Run, n int64) float64 {
 }
 
 var (
-	utilization = pathMetric("Utilization", "%", func(r *lab.Run) float64 { return r.Utilization * inPercent }).upTo(100)
-	queueMedian = pathMetric("Median queueing delay", "ms", func(r *lab.Run) float64 { return r.Path.QueueDelayP50 * inMilli })
-	queueP95    = pathMetric("p95 queueing delay", "ms", func(r *lab.Run) float64 { return r.Path.QueueDelayP95 * inMilli })
-	dropped     = pathMetric("Packets lost", "%", func(r *lab.Run) float64 { return shareOfPackets(r, r.Path.Drops) })
-	marked      = pathMetric("Packets marked", "%", func(r *lab.Run) float64 { return shareOfPackets(r, r.Path.Marks) }).ifAny()
-	fairness    = pathMetric("Jain's fairness index", "", func(r *lab.Run) float64 {
+	utilization = pathMetric("Utilization", "%", func(r *lab.Run) float64 {
+		return r.Utilization * inPercent
+	}).upTo(100)
+	queueMedian = pathMetric("Median queueing delay", "ms", func(r *lab.Run) float64 {
+		return r.Path.QueueDelayP50 * inMilli
+	})
+	queueP95 = pathMetric("p95 queueing delay", "ms", func(r *lab.Run) float64 {
+		return r.Path.QueueDelayP95 * inMilli
+	})
+	dropped = pathMetric("Packets lost", "%", func(r *lab.Run) float64 {
+		return shareOfPackets(r, r.Path.Drops)
+	})
+	marked = pathMetric("Packets marked", "%", func(r *lab.Run) float64 {
+		return shareOfPackets(r, r.Path.Marks)
+	}).ifAny()
+	fairness = pathMetric("Jain's fairness index", "", func(r *lab.Run) float64 {
 		if len(r.Flows) < 2 {
 			return math.NaN()
 		}
 		return r.Jain
 	}).upTo(1)
 
-	goodput     = flowMetric("Goodput", "Mbit/s", func(f *lab.FlowResult) float64 { return f.Goodput * perMega })
-	rttMedian   = flowMetric("Median RTT", "ms", func(f *lab.FlowResult) float64 { return measured(f.RTTP50) * inMilli })
-	rttP95      = flowMetric("p95 RTT", "ms", func(f *lab.FlowResult) float64 { return measured(f.RTTP95) * inMilli })
-	meanWindow  = flowMetric("Mean window", "segments", func(f *lab.FlowResult) float64 { return f.MeanWindow })
-	retransmits = flowMetric("Retransmissions", "", func(f *lab.FlowResult) float64 { return float64(f.Retransmits) }).by(sum)
-	timeouts    = flowMetric("Timeouts", "", func(f *lab.FlowResult) float64 { return float64(f.Timeouts) }).by(sum).ifAny()
-	spurious    = flowMetric("Spurious timeouts", "", func(f *lab.FlowResult) float64 { return float64(f.SpuriousTimeouts) }).by(sum).ifAny()
-	timeLost    = flowMetric("Time lost to real timeouts", "s", func(f *lab.FlowResult) float64 { return f.TimeoutLoss }).by(sum).ifAny()
+	goodput = flowMetric("Goodput", "Mbit/s", func(f *lab.FlowResult) float64 {
+		return f.Goodput * perMega
+	})
+	rttMedian = flowMetric("Median RTT", "ms", func(f *lab.FlowResult) float64 {
+		return measured(f.RTTP50) * inMilli
+	})
+	rttP95 = flowMetric("p95 RTT", "ms", func(f *lab.FlowResult) float64 {
+		return measured(f.RTTP95) * inMilli
+	})
+	meanWindow = flowMetric("Mean window", "segments", func(f *lab.FlowResult) float64 {
+		return f.MeanWindow
+	})
+	retransmits = flowMetric("Retransmissions", "", func(f *lab.FlowResult) float64 {
+		return float64(f.Retransmits)
+	}).by(sum)
+	timeouts = flowMetric("Timeouts", "", func(f *lab.FlowResult) float64 {
+		return float64(f.Timeouts)
+	}).by(sum).ifAny()
+	spurious = flowMetric("Spurious timeouts", "", func(f *lab.FlowResult) float64 {
+		return float64(f.SpuriousTimeouts)
+	}).by(sum).ifAny()
+	timeLost = flowMetric("Time lost to real timeouts", "s", func(f *lab.FlowResult) float64 {
+		return f.TimeoutLoss
+	}).by(sum).ifAny()
 
 	finished = flowMetric("Transfers finished", "", func(f *lab.FlowResult) float64 {
 		if f.Completions == nil {
@@ -104,7 +139,9 @@ var (
 	completionMean   = completionMetric("Mean completion time", func(c *lab.Completions) float64 { return c.Mean })
 	completionMedian = completionMetric("Median completion time", func(c *lab.Completions) float64 { return c.P50 })
 	completionP99    = completionMetric("p99 completion time", func(c *lab.Completions) float64 { return c.P99 })
-	completionMax    = completionMetric("Longest completion time", func(c *lab.Completions) float64 { return c.Max }).by(slices.Max)
+	completionMax    = completionMetric("Longest completion time", func(c *lab.Completions) float64 {
+		return c.Max
+	}).by(slices.Max)
 )
 
 func (m metric) heading() string {

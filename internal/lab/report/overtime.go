@@ -54,7 +54,8 @@ func (s *study) overTime() plot.Section {
 	section.Sections = withinBudget(parts)
 	section.Text = []string{"Each plot shows a combination's first seed. Click a combination for its plots."}
 	if shown := len(section.Sections); shown < len(s.combinations) {
-		section.Text[0] += fmt.Sprintf(" %d of the %d are here; the CSV files have the rest.", shown, len(s.combinations))
+		section.Text[0] += fmt.Sprintf(" %d of the %d are here; the CSV files have the rest.",
+			shown, len(s.combinations))
 	}
 	return section
 }
@@ -72,8 +73,11 @@ func (s *study) sideBySide(combinations []*combination) []plot.Plot {
 	narrowed := len(combinations) > plot.Colors/2 && color != none
 	if narrowed {
 		shared := s.label(combinations[0], color)
-		flows.label, paths.label = shared, shared
-		combinations = slices.DeleteFunc(slices.Clone(combinations), func(c *combination) bool { return s.label(c, color) != shared })
+		flows.label = shared
+		paths.label = shared
+		combinations = slices.DeleteFunc(slices.Clone(combinations), func(c *combination) bool {
+			return s.label(c, color) != shared
+		})
 	}
 	if len(combinations) > plot.Colors {
 		return nil
@@ -137,7 +141,8 @@ func runSection(run *lab.Run, label string) plot.Section {
 	path := timeline{label: label}
 	flows.add(run, subjects(sampled)...)
 	path.add(run, subject{name: "queue", series: []*lab.Series{run.Path.Series}})
-	capacity := path.lines(quantity{column: lab.ColumnCapacity, factor: perMega, averaged: true}, plot.Reference, "capacity")
+	offered := quantity{column: lab.ColumnCapacity, factor: perMega, averaged: true}
+	capacity := path.lines(offered, plot.Reference, "capacity")
 
 	// A second quantity for each of many flows would hide the first.
 	var thresholds, rtts []plot.Series
@@ -180,7 +185,8 @@ func gauges(flows []*lab.FlowResult) (found []quantity) {
 	for _, f := range flows {
 		for _, column := range f.Series.Columns {
 			name, ok := strings.CutPrefix(column.Name, lab.ColumnGauge)
-			if !ok || len(found) == mostGauges || slices.ContainsFunc(found, func(q quantity) bool { return q.column == column.Name }) {
+			sameColumn := func(q quantity) bool { return q.column == column.Name }
+			if !ok || len(found) == mostGauges || slices.ContainsFunc(found, sameColumn) {
 				continue
 			}
 			q := quantity{title: "Gauge " + name, label: name, column: column.Name, factor: 1}

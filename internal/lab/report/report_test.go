@@ -42,7 +42,9 @@ func invent(prefix string, repeats, flows int, sweep ...lab.Axis) *lab.Results {
 		runs *= len(axis.Values)
 	}
 	for i := range runs {
-		run := lab.Run{Index: i, Params: map[string]string{}, Seed: uint64(i%repeats + 1), Duration: 10, Utilization: r.Float64()}
+		run := lab.Run{
+			Index: i, Params: map[string]string{}, Seed: uint64(i%repeats + 1), Duration: 10, Utilization: r.Float64(),
+		}
 		rest := i / repeats
 		for _, axis := range slices.Backward(sweep) {
 			run.Params[axis.Key], rest = axis.Values[rest%len(axis.Values)], rest/len(axis.Values)
@@ -50,8 +52,10 @@ func invent(prefix string, repeats, flows int, sweep ...lab.Axis) *lab.Results {
 		run.Path.Series = ofPath
 		for j := range flows {
 			run.Flows = append(run.Flows, lab.FlowResult{
-				Name: fmt.Sprint(prefix, "flow", j), Kind: "request", Congestion: prefix + "cubic", MSS: 1, Error: prefix,
-				Goodput: 1e7 * float64(run.Seed), RTTP50: r.Float64(), Completions: &lab.Completions{Count: 1, Mean: 1}, Series: ofFlow,
+				Name: fmt.Sprint(prefix, "flow", j),
+				Kind: "request", Congestion: prefix + "cubic", MSS: 1, Error: prefix,
+				Goodput: 1e7 * float64(run.Seed), RTTP50: r.Float64(),
+				Completions: &lab.Completions{Count: 1, Mean: 1}, Series: ofFlow,
 			})
 		}
 		results.Runs = append(results.Runs, run)
@@ -89,7 +93,8 @@ func read(t *testing.T, results *lab.Results) (size int, text []string) {
 
 func TestReportHasEveryPart(t *testing.T) {
 	_, text := read(t, invent("", 3, 1,
-		lab.Axis{Key: "flows.a.tcp.congestion", Values: []string{"x", "y"}}, lab.Axis{Key: "path.rtt", Values: []string{"1ms", "2ms", "3ms"}}))
+		lab.Axis{Key: "flows.a.tcp.congestion", Values: []string{"x", "y"}},
+		lab.Axis{Key: "path.rtt", Values: []string{"1ms", "2ms", "3ms"}}))
 	for _, want := range []string{
 		"20.0 ± 24.8", // 10, 20 and 30: 4.303 × 10 / √3
 		"rtt (ms)", "Goodput (Mbit/s)", "Median RTT and goodput", "Mean completion time (ms)", "Window (segments)",
@@ -119,7 +124,8 @@ func TestNamesStayText(t *testing.T) {
 func TestLargeStudiesMakeSmallReports(t *testing.T) {
 	ten := strings.Fields("1 2 3 4 5 6 7 8 9 10")
 	for name, results := range map[string]*lab.Results{
-		"a thousand runs": invent("", 1, 2, lab.Axis{Key: "a", Values: ten}, lab.Axis{Key: "b", Values: ten}, lab.Axis{Key: "c", Values: ten}),
+		"a thousand runs": invent("", 1, 2,
+			lab.Axis{Key: "a", Values: ten}, lab.Axis{Key: "b", Values: ten}, lab.Axis{Key: "c", Values: ten}),
 		"a hundred flows": invent("", 1, 100),
 	} {
 		if size, _ := read(t, results); size > 2<<20 {

@@ -106,7 +106,9 @@ func spread[T any](all []T, n int) []T {
 
 func (s *study) sweeps() plot.Section {
 	section := plot.Section{Title: "Sweep"}
-	s.compare(&section, s.present(goodput, rttMedian, utilization, queueP95, fairness, dropped.ifAny(), timeouts, spurious, timeLost))
+	metrics := s.present(goodput, rttMedian, utilization, queueP95, fairness,
+		dropped.ifAny(), timeouts, spurious, timeLost)
+	s.compare(&section, metrics)
 	return section
 }
 
@@ -135,7 +137,8 @@ func (s *study) compare(section *plot.Section, metrics []metric) {
 	}
 	section.Sections = withinBudget(parts)
 	if shown := len(section.Sections); shown < len(panels) {
-		section.Text = append(section.Text, fmt.Sprintf("The plots show %d of %d slices of the sweep; summary.csv has all.", shown, len(panels)))
+		note := fmt.Sprintf("The plots show %d of %d slices of the sweep; summary.csv has all.", shown, len(panels))
+		section.Text = append(section.Text, note)
 	}
 }
 
@@ -163,7 +166,10 @@ func (s *study) sweepPlot(p *panel, m metric, groups []string, x, color int) (pl
 	}
 	figure.Title = join(": ", figure.Title, p.label)
 	sorted := slices.SortedStableFunc(slices.Values(p.combinations), func(a, b *combination) int {
-		return cmp.Or(cmp.Compare(s.index(a, color), s.index(b, color)), cmp.Compare(places[s.index(a, x)], places[s.index(b, x)]))
+		return cmp.Or(
+			cmp.Compare(s.index(a, color), s.index(b, color)),
+			cmp.Compare(places[s.index(a, x)], places[s.index(b, x)]),
+		)
 	})
 	var set seriesSet
 	var values []float64
@@ -249,7 +255,8 @@ func (s *study) tradeOff() plot.Section {
 					continue
 				}
 				if len(s.combinations)*len(s.groups) > mostBars {
-					rtt.margin, rate.margin = 0, 0
+					rtt.margin = 0
+					rate.margin = 0
 				}
 				name := s.legend(c, color)
 				if len(s.axes) > 1 && len(s.combinations)*len(s.groups) <= plot.Colors {
@@ -267,7 +274,9 @@ func (s *study) tradeOff() plot.Section {
 		}
 		figure.Series = set
 		figure.X.Log = wide(delays)
-		figure.X.Zero, figure.Y.Zero = false, false // the differences are the point
+		// The differences are the point, so the axes need not reach zero.
+		figure.X.Zero = false
+		figure.Y.Zero = false
 		section.Plots = append(section.Plots, figure)
 	}
 	return section

@@ -44,7 +44,8 @@ func (t *table) add(c *combination, group string, metrics []metric, labels ...st
 
 func (t *table) appendTo(section *plot.Section) {
 	if t.rows > mostRows {
-		t.Caption += fmt.Sprintf(" These are the first %d of %d rows; summary.csv and results.json have every run.", mostRows, t.rows)
+		t.Caption += fmt.Sprintf(" These are the first %d of %d rows; summary.csv and results.json have every run.",
+			mostRows, t.rows)
 	}
 	if t.rows > 0 {
 		section.Tables = append(section.Tables, t.Table)
@@ -62,7 +63,8 @@ func (s *study) summary() plot.Section {
 		for _, group := range s.groups {
 			members := flowsOf(c.runs[0], group)
 			if len(members) > 1 {
-				flows.Caption = "Flows. For a group, rates, delays and windows are means of its flows, and the rest are totals."
+				flows.Caption = "Flows. For a group, rates, delays and windows are means of its flows, " +
+					"and the rest are totals."
 			}
 			if len(members) > 0 {
 				flows.add(c, group, ofFlows, groupName(group, members), members[0].Congestion)
@@ -92,11 +94,15 @@ func groupName(group string, members []*lab.FlowResult) string {
 
 func (s *study) completions() plot.Section {
 	metrics := s.present(finished, unfinished, completionMean, completionMedian, completionP99, completionMax)
-	t := s.newTable("Only finished transfers have a time. A group's median and p99 are means of those of its flows.", []string{"Flow"}, metrics)
+	const caption = "Only finished transfers have a time. A group's median and p99 are means of those of its flows."
+	t := s.newTable(caption, []string{"Flow"}, metrics)
 	for _, c := range s.combinations {
 		for _, group := range s.groups {
 			members := flowsOf(c.runs[0], group)
-			if len(members) > 0 && (members[0].Kind == "fixed" || members[0].Kind == "request" || members[0].Completions != nil) {
+			if len(members) == 0 {
+				continue
+			}
+			if f := members[0]; f.Kind == "fixed" || f.Kind == "request" || f.Completions != nil {
 				t.add(c, group, metrics, groupName(group, members))
 			}
 		}

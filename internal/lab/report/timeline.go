@@ -25,15 +25,39 @@ type quantity struct {
 }
 
 var (
-	window     = quantity{title: "Congestion window", label: "Window", unit: "segments", column: lab.ColumnWindow, factor: 1, segments: true}
-	threshold  = quantity{column: lab.ColumnThreshold, factor: 1, segments: true}
-	inFlight   = quantity{title: "Data in flight", label: "In flight", unit: "segments", column: lab.ColumnInFlight, factor: 1, segments: true}
-	rate       = quantity{title: "Goodput over time", label: "Goodput", unit: "Mbit/s", column: lab.ColumnGoodput, factor: perMega, averaged: true}
-	pacing     = quantity{title: "Pacing rate", label: "Rate", unit: "Mbit/s", column: lab.ColumnPacingRate, factor: perMega, positive: true}
-	roundTrip  = quantity{title: "Round-trip time", label: "RTT", unit: "ms", column: lab.ColumnRTT, factor: inMilli, positive: true, mayBeLog: true}
-	timeout    = quantity{title: "Retransmission timeout", label: "RTO", unit: "ms", column: lab.ColumnRTO, factor: inMilli, positive: true, mayBeLog: true}
-	queueBytes = quantity{title: "Queue at the bottleneck", label: "Queue", unit: "kB", column: lab.ColumnQueue, factor: perKilo}
-	queueDelay = quantity{title: "Queueing delay", label: "Delay", unit: "ms", column: lab.ColumnQueueDelay, factor: inMilli}
+	window = quantity{
+		title: "Congestion window", label: "Window", unit: "segments",
+		column: lab.ColumnWindow, factor: 1, segments: true,
+	}
+	threshold = quantity{column: lab.ColumnThreshold, factor: 1, segments: true}
+	inFlight  = quantity{
+		title: "Data in flight", label: "In flight", unit: "segments",
+		column: lab.ColumnInFlight, factor: 1, segments: true,
+	}
+	rate = quantity{
+		title: "Goodput over time", label: "Goodput", unit: "Mbit/s",
+		column: lab.ColumnGoodput, factor: perMega, averaged: true,
+	}
+	pacing = quantity{
+		title: "Pacing rate", label: "Rate", unit: "Mbit/s",
+		column: lab.ColumnPacingRate, factor: perMega, positive: true,
+	}
+	roundTrip = quantity{
+		title: "Round-trip time", label: "RTT", unit: "ms",
+		column: lab.ColumnRTT, factor: inMilli, positive: true, mayBeLog: true,
+	}
+	timeout = quantity{
+		title: "Retransmission timeout", label: "RTO", unit: "ms",
+		column: lab.ColumnRTO, factor: inMilli, positive: true, mayBeLog: true,
+	}
+	queueBytes = quantity{
+		title: "Queue at the bottleneck", label: "Queue", unit: "kB",
+		column: lab.ColumnQueue, factor: perKilo,
+	}
+	queueDelay = quantity{
+		title: "Queueing delay", label: "Delay", unit: "ms",
+		column: lab.ColumnQueueDelay, factor: inMilli,
+	}
 )
 
 // subject is what one line stands for: a path, a flow, or several flows.
@@ -95,7 +119,9 @@ func (t *timeline) bin() float64 { return max(t.duration/bins, min(4*t.rtt, t.du
 func (q quantity) values(s subject, i int) []float64 {
 	values := slices.Clone(s.series[i].Values(q.column))
 	for j, v := range values {
-		if q.positive && v <= 0 || q.segments && (v >= core.MaxWindow || s.mss[i] == 0) {
+		unset := q.positive && v <= 0
+		uncountable := q.segments && (v >= core.MaxWindow || s.mss[i] == 0)
+		if unset || uncountable {
 			v = math.NaN()
 		} else if q.segments {
 			v /= float64(s.mss[i])
@@ -116,7 +142,8 @@ func (t *timeline) pool(q quantity, s subject) (line plot.Series) {
 		for j, v := range q.values(s, i) {
 			// A sample covers the time before it.
 			if b := int(series.Time[j]/width - 1e-6); !math.IsNaN(v) && b >= 0 && b < len(means) {
-				samples[b], times[b] = append(samples[b], v), append(times[b], series.Time[j])
+				samples[b] = append(samples[b], v)
+				times[b] = append(times[b], series.Time[j])
 			}
 		}
 		for b, values := range samples {
@@ -198,7 +225,8 @@ func (t *timeline) plot(q quantity, extra ...plot.Series) []plot.Plot {
 		p.Y.Log = wide(all)
 	}
 	if slices.ContainsFunc(lines, func(s plot.Series) bool { return s.Low != nil }) {
-		p.Caption = fmt.Sprintf("A group's line is the mean of its flows over %s ms, and its band their range.", brief(t.bin()*inMilli))
+		p.Caption = fmt.Sprintf("A group's line is the mean of its flows over %s ms, and its band their range.",
+			brief(t.bin()*inMilli))
 	} else if q.averaged {
 		p.Caption = fmt.Sprintf("Means over %s ms.", brief(t.bin()*inMilli))
 	}

@@ -54,7 +54,8 @@ func Read(path string, latest int, value any) error {
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(value); err != nil {
-		if key, unknown := strings.CutPrefix(err.Error(), "json: unknown field "); unknown { // it has no type of its own
+		// This error has no type of its own.
+		if key, unknown := strings.CutPrefix(err.Error(), "json: unknown field "); unknown {
 			return fmt.Errorf("%s has the key %s, which this release does not know; %w", path, key, ErrNewer)
 		}
 		return fmt.Errorf("%s is damaged: %w", path, err)

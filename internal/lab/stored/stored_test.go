@@ -56,8 +56,12 @@ func TestFailedWriteKeepsTheOldFile(t *testing.T) {
 }
 
 func TestNewerScenarioHasOneMistake(t *testing.T) {
-	for path, text := range map[string]string{"s.yaml": "nodes: [a]\nformat: 2\n", "s.hcl": "node \"a\" {}\nformat = 2\n"} {
-		want := path + ":2: format: the file is in format 2, but this release reads up to format 1; use a newer stackhost"
+	for path, text := range map[string]string{
+		"s.yaml": "nodes: [a]\nformat: 2\n",
+		"s.hcl":  "node \"a\" {}\nformat = 2\n",
+	} {
+		want := path + ":2: format: the file is in format 2, but this release reads up to format 1; " +
+			"use a newer stackhost"
 		if err := CheckScenario(path, []byte(text), 1); err == nil || err.Error() != want {
 			t.Errorf("got %v, want %s", err, want)
 		}

@@ -39,7 +39,8 @@ func TestCoDelSparesAGoodQueue(t *testing.T) {
 	for name, r := range map[string]*rig{
 		"a burst shorter than the interval": newRig(t, managed).offer(1000, 0, full),
 		"a standing queue under the target": newRig(t, managed).offer(40, 0, full).offer(10000, ms/10, full),
-		"one packet behind on a slow link":  newRig(t, Config{Rate: 120e3, CoDel: true}).offer(2, 0, full).offer(100, 100*ms, full),
+		"one packet behind on a slow link": newRig(t, Config{Rate: 120e3, CoDel: true}).
+			offer(2, 0, full).offer(100, 100*ms, full),
 	} {
 		if times := signalTimes(r.finish()); len(times) > 0 {
 			t.Errorf("%s: drops at %v", name, times)

@@ -47,9 +47,10 @@ func (l *link) transmit(start time.Duration, size int) time.Duration {
 			l.credit = 0
 			l.free = start
 		}
-		for ; l.credit < size; l.next++ {
-			l.credit = l.credit + chanceBytes
+		for l.credit < size {
+			l.credit += chanceBytes
 			l.free = l.trace.at(l.next)
+			l.next++
 		}
 		l.credit -= size
 	case l.rate > 0:

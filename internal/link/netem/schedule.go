@@ -13,7 +13,8 @@ func (r *ring[E]) first() *E { return &r.items[r.head] }
 func (r *ring[E]) push(e *E) {
 	if r.len == len(r.items) {
 		items := make([]E, max(2*r.len, 16))
-		copy(items[copy(items, r.items[r.head:]):], r.items[:r.head])
+		n := copy(items, r.items[r.head:])
+		copy(items[n:], r.items[:r.head])
 		r.items = items
 		r.head = 0
 	}
@@ -25,7 +26,7 @@ func (r *ring[E]) pop() {
 	var none E
 	*r.first() = none
 	r.head = (r.head + 1) & (len(r.items) - 1)
-	r.len = r.len - 1
+	r.len--
 }
 
 // schedule orders events by time, and those of one time as they came. Most come
@@ -48,7 +49,8 @@ func (s *schedule[T]) push(e *Event[T]) {
 	}
 	s.serial++
 	s.heap = append(s.heap, overtaker[T]{*e, s.serial})
-	for i := len(s.heap) - 1; i > 0 && s.lift(i); {
+	i := len(s.heap) - 1
+	for i > 0 && s.lift(i) {
 		i = (i - 1) / 2
 	}
 }
@@ -72,7 +74,8 @@ func (s *schedule[T]) remove(first *Event[T]) {
 		return
 	}
 	n := len(s.heap) - 1
-	s.heap[0], s.heap[n] = s.heap[n], overtaker[T]{}
+	s.heap[0] = s.heap[n]
+	s.heap[n] = overtaker[T]{}
 	s.heap = s.heap[:n]
 	for i := 1; i < n; i = 2*i + 1 {
 		if i+1 < n && s.before(i+1, i) {

@@ -48,7 +48,8 @@ func (c *Cutter) Packets(p *drivers.Packet) iter.Seq[[]byte] {
 		}
 		headers := start + int(flat[start+tcpOffset]>>4)*4
 		payload := flat[headers:]
-		for i, at := 0, 0; at == 0 || at < len(payload); i, at = i+1, at+p.SegmentSize {
+		for i := 0; i == 0 || i*p.SegmentSize < len(payload); i++ {
+			at := i * p.SegmentSize
 			end := min(at+p.SegmentSize, len(payload))
 			c.cut = append(append(c.cut[:0], flat[:headers]...), payload[at:end]...)
 			resizeIP(c.cut[c.LinkHeader:], start-c.LinkHeader, i)

@@ -32,7 +32,9 @@ func TestTsharkReadsIt(t *testing.T) {
 		t.Fatal(err)
 	}
 	args := []string{"-n", "-r", "-", "-T", "fields", "-E", "separator=,"}
-	for _, field := range []string{"frame.interface_name", "frame.time_epoch", "frame.len", "frame.cap_len", "udp.dstport", "_ws.malformed"} {
+	for _, field := range []string{
+		"frame.interface_name", "frame.time_epoch", "frame.len", "frame.cap_len", "udp.dstport", "_ws.malformed",
+	} {
 		args = append(args, "-e", field)
 	}
 	tshark := exec.CommandContext(t.Context(), testenv.Tool(t, "tshark"), args...)

@@ -26,7 +26,8 @@ func TestDeviceLivesOnInACopyOfItsDescriptor(t *testing.T) {
 	if !testenv.InNamespace(t) {
 		return
 	}
-	first, err := Open(Config{Name: "link%d", Offload: true, Addresses: []netip.Prefix{netip.MustParsePrefix("10.77.0.1/24")}})
+	addresses := []netip.Prefix{netip.MustParsePrefix("10.77.0.1/24")}
+	first, err := Open(Config{Name: "link%d", Offload: true, Addresses: addresses})
 	must(t, err)
 	fd, err := unix.Dup(int(first.File().Fd()))
 	must(t, err)

@@ -79,9 +79,11 @@ func (h *hostSide) addAddress(p netip.Prefix) error {
 	name := h.link.Attrs().Name
 	switch err := h.netlink.AddrAdd(h.link, address); {
 	case p.Addr().Is6() && (errors.Is(err, unix.EACCES) || errors.Is(err, unix.EOPNOTSUPP)):
-		return fmt.Errorf("add %v: %w; IPv6 is off here: leave the address out, or see the sysctl net.ipv6.conf.default.disable_ipv6", p, err)
+		return fmt.Errorf("add %v: %w; IPv6 is off here: "+
+			"leave the address out, or see the sysctl net.ipv6.conf.default.disable_ipv6", p, err)
 	case errors.Is(err, unix.EEXIST):
-		return fmt.Errorf("add %v: %w; the device has that address with another prefix length: see ip address show %s", p, err, name)
+		return fmt.Errorf("add %v: %w; the device has that address with another prefix length: "+
+			"see ip address show %s", p, err, name)
 	case err != nil:
 		return explainChange(err, fmt.Sprintf("address add %v dev %s", p, name))
 	}

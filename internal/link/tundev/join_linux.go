@@ -71,16 +71,21 @@ func (j *joiner) join(batch []drivers.Packet) (_ *drivers.Packet, n int) {
 	for n = 1; n < len(batch) && size%first.SegmentSize == 0 && !flags.Has(segment.FIN); n++ {
 		p := &batch[n]
 		more := p.Len() - headers
-		if len(p.Data) != headers || !joinable(p) || be.Uint32(p.Data[atSeq:]) != seq+uint32(size) || headers+size+more > maxJoined ||
-			p.SegmentSize != first.SegmentSize && (p.SegmentSize != 0 || more > first.SegmentSize) {
+		if len(p.Data) != headers || !joinable(p) {
+			break
+		}
+		follows := be.Uint32(p.Data[atSeq:]) == seq+uint32(size)
+		oneSegment := p.SegmentSize == 0 && more <= first.SegmentSize
+		sameCut := p.SegmentSize == first.SegmentSize || oneSegment
+		if !follows || !sameCut || headers+size+more > maxJoined {
 			break
 		}
 		j.masked[1] = mask(j.masked[1], p.Data)
 		if !bytes.Equal(j.masked[0], j.masked[1]) {
 			break
 		}
-		size = size + more
-		flags = flags | segment.Flags(p.Data[atTCPFlags])
+		size += more
+		flags |= segment.Flags(p.Data[atTCPFlags])
 	}
 	if n == 1 {
 		return first, 1
@@ -92,9 +97,14 @@ func (j *joiner) join(batch []drivers.Packet) (_ *drivers.Packet, n int) {
 // joinable reports whether p is plain TCP data over IPv4, with just its headers in Data.
 func joinable(p *drivers.Packet) bool {
 	const special = segment.SYN | segment.RST | segment.URG | segment.CWR
-	return p.Checksum == drivers.ChecksumPartial && p.ChecksumStart == ipv4MinLen && p.ChecksumOffset == segment.ChecksumAt &&
-		len(p.Data) >= ipv4MinLen+tcpMinLen && len(p.Data) == ipv4MinLen+tcpHeaderLen(p.Data[ipv4MinLen:]) &&
-		p.Data[0] == 0x45 && segment.Flags(p.Data[atTCPFlags])&special == 0 && p.Len() > len(p.Data)
+	offloaded := p.Checksum == drivers.ChecksumPartial &&
+		p.ChecksumStart == ipv4MinLen && p.ChecksumOffset == segment.ChecksumAt
+	if !offloaded || len(p.Data) < ipv4MinLen+tcpMinLen {
+		return false
+	}
+	justHeaders := len(p.Data) == ipv4MinLen+tcpHeaderLen(p.Data[ipv4MinLen:])
+	plain := p.Data[0] == 0x45 && segment.Flags(p.Data[atTCPFlags])&special == 0
+	return justHeaders && plain && p.Len() > len(p.Data)
 }
 
 func mask(b, headers []byte) []byte {

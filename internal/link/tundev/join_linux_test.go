@@ -29,7 +29,8 @@ func part(t *testing.T, addr netip.Addr, tcp layers.TCP, data []byte, from, to i
 
 func parts(t *testing.T, data []byte, size int) (batch []drivers.Packet) {
 	for at := 0; at < len(data); at += size {
-		batch = append(batch, part(t, joinedHost, layers.TCP{PSH: at+size >= len(data)}, data, at, min(at+size, len(data))))
+		end := min(at+size, len(data))
+		batch = append(batch, part(t, joinedHost, layers.TCP{PSH: end == len(data)}, data, at, end))
 	}
 	return batch
 }
@@ -60,7 +61,9 @@ func writeJoined(t *testing.T, batch []drivers.Packet, limit int) (wire [][]byte
 func TestJoinedTrainIsTheOneThatGopacketBuilds(t *testing.T) {
 	data := make([]byte, 240_500)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
-	for _, c := range []struct{ total, each int }{{60_500, 20_000}, {65_491, 20_000}, {65_492, 20_000}, {240_500, 60_000}} {
+	for _, c := range []struct{ total, each int }{
+		{60_500, 20_000}, {65_491, 20_000}, {65_492, 20_000}, {240_500, 60_000},
+	} {
 		want := build(t, joinedHost, 0, layers.TCP{Seq: firstSeq, ACK: true, PSH: true}, data[:c.total])
 		got := writeJoined(t, parts(t, data[:c.total], c.each), 1<<20)
 		if len(got) != 1 {
@@ -127,7 +130,9 @@ func TestTrainsGoOneByOneIfTheKernelRefusesThemJoined(t *testing.T) {
 }
 
 func TestOnlyRecentKernelsGetBigTCP(t *testing.T) {
-	for release, want := range map[string]bool{"6.7.0": true, "6.18.44-fc": true, "7.0": true, "6.6.99": false, "5.15.0-91": false, "": false} {
+	for release, want := range map[string]bool{
+		"6.7.0": true, "6.18.44-fc": true, "7.0": true, "6.6.99": false, "5.15.0-91": false, "": false,
+	} {
 		if takesBigTCP(release) != want {
 			t.Errorf("%q: want %t", release, want)
 		}

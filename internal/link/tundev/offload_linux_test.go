@@ -24,14 +24,17 @@ func build(t *testing.T, addr netip.Addr, id int, tcp layers.TCP, payload []byte
 	var ip interface {
 		gopacket.SerializableLayer
 		gopacket.NetworkLayer
-	} = &layers.IPv4{Version: 4, Id: uint16(id), Protocol: layers.IPProtocolTCP, SrcIP: addr.AsSlice(), DstIP: addr.AsSlice()}
+	} = &layers.IPv4{
+		Version: 4, Id: uint16(id), Protocol: layers.IPProtocolTCP, SrcIP: addr.AsSlice(), DstIP: addr.AsSlice(),
+	}
 	if addr.Is6() {
 		ip = &layers.IPv6{Version: 6, NextHeader: layers.IPProtocolTCP, SrcIP: addr.AsSlice(), DstIP: addr.AsSlice()}
 	}
 	tcp.Options = []layers.TCPOption{{OptionType: 254, OptionData: []byte{1, 2}}}
 	must(t, tcp.SetNetworkLayerForChecksum(ip))
 	b := gopacket.NewSerializeBuffer()
-	must(t, gopacket.SerializeLayers(b, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ip, &tcp, gopacket.Payload(payload)))
+	options := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
+	must(t, gopacket.SerializeLayers(b, options, ip, &tcp, gopacket.Payload(payload)))
 	return b.Bytes()
 }
 
@@ -72,7 +75,9 @@ func TestRefusedOffloadsAreDoneInSoftware(t *testing.T) {
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
 
 	for _, addr := range []netip.Addr{netip.MustParseAddr("10.77.0.2"), netip.MustParseAddr("fd77::2")} {
-		for _, c := range []struct{ size, segmentSize int }{{65000, 1448}, {3000, 1000}, {1001, 333}, {5, 1000}, {0, 1000}, {777, 0}} {
+		for _, c := range []struct{ size, segmentSize int }{
+			{65000, 1448}, {3000, 1000}, {1001, 333}, {5, 1000}, {0, 1000}, {777, 0},
+		} {
 			payload := data[:c.size]
 			pieces := [][]byte{payload}
 			if c.segmentSize != 0 && c.size != 0 {
@@ -89,7 +94,8 @@ func TestRefusedOffloadsAreDoneInSoftware(t *testing.T) {
 			w.n = 0
 			w.drain(0)
 			if w.n != 1 || !slices.EqualFunc(wire, want, bytes.Equal) {
-				t.Errorf("%v, %+v: took %d (%v); %d packets differ from the %d expected", addr, c, w.n, w.errno, len(wire), len(want))
+				t.Errorf("%v, %+v: took %d (%v); %d packets differ from the %d expected",
+					addr, c, w.n, w.errno, len(wire), len(want))
 			}
 			if !reflect.DeepEqual(w.batch[0], train(t, addr, payload, c.segmentSize)) {
 				t.Errorf("%v, %+v: the caller's packet changed", addr, c)
@@ -112,7 +118,9 @@ func TestHeaderKeepsSegmentSizeBesideTheECNBit(t *testing.T) {
 }
 
 func TestOnlyFlaggedChecksumsAreTrusted(t *testing.T) {
-	for flags, want := range []drivers.Checksum{drivers.ChecksumComplete, drivers.ChecksumPartial, drivers.ChecksumVerified} {
+	for flags, want := range []drivers.Checksum{
+		drivers.ChecksumComplete, drivers.ChecksumPartial, drivers.ChecksumVerified,
+	} {
 		var p drivers.Packet
 		(&header{byte(flags)}).decode(&p)
 		if p.Checksum != want {

@@ -34,9 +34,11 @@ func open(c Config) (*Device, error) {
 	fd, err := unix.Open(clonePath, unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 	switch {
 	case errors.Is(err, fs.ErrPermission):
-		return nil, fmt.Errorf("open %s: %w; give it its usual mode (chmod 666), or start the container with --device %[1]s", clonePath, err)
+		return nil, fmt.Errorf("open %s: %w; give it its usual mode (chmod 666), "+
+			"or start the container with --device %[1]s", clonePath, err)
 	case err != nil:
-		return nil, fmt.Errorf("open %s: %w; load the driver (modprobe tun), or start the container with --device %[1]s", clonePath, err)
+		return nil, fmt.Errorf("open %s: %w; load the driver (modprobe tun), "+
+			"or start the container with --device %[1]s", clonePath, err)
 	}
 	offload, err := attach(fd, c)
 	if err != nil {
@@ -125,7 +127,8 @@ func explainAttach(err error, c Config) error {
 	switch {
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("%w; run as root or with CAP_NET_ADMIN, use `stackhost exec`, which needs neither, "+
-			"or have root prepare the device: ip tuntap add dev %s mode %s user %d", err, cmp.Or(c.Name, mode+"0"), mode, os.Geteuid())
+			"or have root prepare the device: ip tuntap add dev %s mode %s user %d",
+			err, cmp.Or(c.Name, mode+"0"), mode, os.Geteuid())
 	case errors.Is(err, unix.EBUSY):
 		return fmt.Errorf("%w; another program or link has it open: stop that, or choose another device", err)
 	}

@@ -88,7 +88,9 @@ func (w *writer) sendJoined(fd uintptr) int {
 
 func (w *writer) sendOne(fd uintptr, p *drivers.Packet) syscall.Errno {
 	offloaded := p.Checksum == drivers.ChecksumPartial
-	if len(p.Data) < max(1, w.cutter.LinkHeader) || offloaded && !w.offload || !w.header.encode(p, w.cutter.LinkHeader) {
+	tooShort := len(p.Data) < max(1, w.cutter.LinkHeader)
+	unsupported := offloaded && !w.offload
+	if tooShort || unsupported || !w.header.encode(p, w.cutter.LinkHeader) {
 		return unix.EINVAL
 	}
 	errno := w.send(fd, p.Data, p.Tail)
