@@ -276,7 +276,8 @@ func TestNewSYNEndsTimeWait(t *testing.T) {
 			p.listen("%s", c.syn)
 			equal(p, c.syn+" after "+c.old+" ends TIME-WAIT", old.State() == core.Closed, c.yields)
 			if c.yields {
-				equal(p, "the new ISS is beyond the old numbers", p.expect("RFC 6191", "SA")[0].Seq.After(oldNext), true)
+				synAck := p.expect("RFC 6191", "SA")[0]
+				equal(p, "the new ISS is beyond the old numbers", synAck.Seq.After(oldNext), true)
 			}
 		})
 	}

@@ -173,7 +173,8 @@ func (f timeoutFunc) NewEstimator(core.ConnInfo) core.Estimator { return f }
 func (f timeoutFunc) Update(e core.RTOEvent) time.Duration      { return f(e) }
 
 func TestAbsurdTimeoutsAreClamped(t *testing.T) {
-	for given, want := range map[time.Duration]time.Duration{math.MinInt64: ms, 0: ms, math.MaxInt64: 10 * time.Minute} {
+	clamped := map[time.Duration]time.Duration{math.MinInt64: ms, 0: ms, math.MaxInt64: 10 * time.Minute}
+	for given, want := range clamped {
 		run(t, func(p *peer) {
 			p.rtt = 0
 			p.config.RTO = timeoutFunc(func(core.RTOEvent) time.Duration { return given })

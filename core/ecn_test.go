@@ -37,7 +37,8 @@ func TestEchoReducesOnceAWindow(t *testing.T) {
 		for ack := 1001; ack <= 10_001; ack += 1000 {
 			p.in("AE ack=%d", ack)
 		}
-		p.expect("half as much, and CWR once", append([]string{"AW 10001:11001 ecn=" + capable}, fullSegments(11_001, 15_001)...)...)
+		want := append([]string{"AW 10001:11001 ecn=" + capable}, fullSegments(11_001, 15_001)...)
+		p.expect("half as much, and CWR once", want...)
 		p.controls(core.PhaseMarked, 5000, 5000)
 		equal(p, "marked", p.lastAck().Marked, 1000)
 		p.in("AE ack=11001")

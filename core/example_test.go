@@ -19,11 +19,20 @@ func Example() {
 	rto, _ := rfc6298.New(rfc6298.Settings{})
 	isn, _ := rfc6528.New(rfc6528.Settings{})
 	policy, _ := core.NewPolicy(core.Config{Congestion: congestion, RTO: rto, ISN: isn})
-	env := core.NewEnv(core.EnvConfig{Random: rand.NewPCG(1, 2), Memory: 1 << 20, Congestion: congestion, RTO: rto, ISN: isn})
+	env := core.NewEnv(core.EnvConfig{
+		Random:     rand.NewPCG(1, 2),
+		Memory:     1 << 20,
+		Congestion: congestion,
+		RTO:        rto,
+		ISN:        isn,
+	})
 
 	now := time.Second
 	path := core.Path{MaxSegment: 1460}
-	ends := core.Endpoints{Local: netip.MustParseAddrPort("127.0.0.1:5000"), Remote: netip.MustParseAddrPort("127.0.0.1:7")}
+	ends := core.Endpoints{
+		Local:  netip.MustParseAddrPort("127.0.0.1:5000"),
+		Remote: netip.MustParseAddrPort("127.0.0.1:7"),
+	}
 	carry := func(from *core.Conn) *core.Inbound {
 		var out core.Outbound
 		from.Output(now, &out)

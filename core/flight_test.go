@@ -58,7 +58,8 @@ func (p *peer) lastAck() core.Ack { return p.cc.acks[len(p.cc.acks)-1] }
 func (p *peer) controls(phase core.Phase, window, threshold int) {
 	p.Helper()
 	st := p.conn.Status()
-	equal(p, "phase, window and threshold", [3]int{int(st.Phase), st.Window, st.Threshold}, [3]int{int(phase), window, threshold})
+	got := [3]int{int(st.Phase), st.Window, st.Threshold}
+	equal(p, "phase, window and threshold", got, [3]int{int(phase), window, threshold})
 }
 
 // transfer is a path and a receiver, which answers each segment at once.

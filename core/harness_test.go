@@ -66,10 +66,18 @@ func newPeer(t *testing.T, iss, irs segment.Seq) *peer {
 	p := &peer{
 		T: t, iss: iss, irs: irs, now: epoch, window: 0xffff, rtt: 100 * ms, offer: "mss=1000 sackok",
 		path: core.Path{MaxSegment: 1460}, memory: 1 << 28,
-		ends: core.Endpoints{Local: netip.MustParseAddrPort("192.0.2.1:80"), Remote: netip.MustParseAddrPort("192.0.2.2:5000")},
-		cc:   &recorder{Congestion: must(newreno.New(newreno.Settings{}))},
+		ends: core.Endpoints{
+			Local:  netip.MustParseAddrPort("192.0.2.1:80"),
+			Remote: netip.MustParseAddrPort("192.0.2.2:5000"),
+		},
+		cc: &recorder{Congestion: must(newreno.New(newreno.Settings{}))},
 	}
-	p.config = core.Config{Congestion: p.cc, RTO: must(rfc6298.New(rfc6298.Settings{})), ISN: fixedISN(iss), Options: standardOptions()}
+	p.config = core.Config{
+		Congestion: p.cc,
+		RTO:        must(rfc6298.New(rfc6298.Settings{})),
+		ISN:        fixedISN(iss),
+		Options:    standardOptions(),
+	}
 	return p
 }
 

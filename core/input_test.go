@@ -150,7 +150,8 @@ func TestICMPErrors(t *testing.T) {
 		p.start(core.Established)
 		p.write(100)
 		for _, seq := range []int{0, 101} {
-			equal(p, "believed outside the flight", p.conn.Unreachable(p.iss.Add(seq), syscall.ECONNREFUSED, true), false)
+			believed := p.conn.Unreachable(p.iss.Add(seq), syscall.ECONNREFUSED, true)
+			equal(p, "believed outside the flight", believed, false)
 		}
 		equal(p, "believed", p.conn.Unreachable(p.iss+1, syscall.EHOSTUNREACH, false), true)
 		p.inState(core.Established)

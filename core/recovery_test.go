@@ -96,7 +96,9 @@ func TestProportionalRateReduction(t *testing.T) {
 			p.in("A sack=1001:%d", end)
 			pattern += fmt.Sprint(len(p.take()))
 		}
-		if strings.ContainsAny(pattern, "23456789") || strings.Contains(pattern, "0000") || strings.Contains(pattern[2:15], "11") {
+		bursts := strings.ContainsAny(pattern, "23456789")
+		stalls := strings.Contains(pattern, "0000")
+		if bursts || stalls || strings.Contains(pattern[2:15], "11") {
 			p.Fatalf("segments for each ACK: %s, want about one for every two", pattern)
 		}
 		equal(p, "in flight at the end", p.conn.Status().InFlight, 10_000)
@@ -162,7 +164,11 @@ func TestRenegingResendsWhatWasSACKed(t *testing.T) {
 func TestBogusSACKBlocksAreIgnored(t *testing.T) {
 	run(t, func(p *peer) {
 		p.fly(withSACK, 10_000)
-		for _, block := range []string{"5001:2001", "3001:3001", "9001:10002", "20001:21001", "1:5001", "-9000:5001", "-9000:-8000", "2001:0x80000900"} {
+		blocks := []string{
+			"5001:2001", "3001:3001", "9001:10002", "20001:21001", "1:5001",
+			"-9000:5001", "-9000:-8000", "2001:0x80000900",
+		}
+		for _, block := range blocks {
 			p.in("A sack=%s", block)
 			equal(p, "in flight after "+block, p.conn.Status().InFlight, 10_000)
 		}

@@ -50,7 +50,8 @@ func TestKarnsRule(t *testing.T) {
 		p.wait(ms)
 		p.in("A ack=1001")
 		st := p.conn.Status()
-		equal(p, "round trip and timeout", [2]time.Duration{st.SmoothedRTT, st.Timeout}, [2]time.Duration{100 * ms, 600 * ms})
+		got := [2]time.Duration{st.SmoothedRTT, st.Timeout}
+		equal(p, "round trip and timeout", got, [2]time.Duration{100 * ms, 600 * ms})
 		equal(p, "the controller's sample", p.lastAck().RTT, 0)
 		p.write(1000)
 		p.wait(100 * ms)
@@ -118,7 +119,10 @@ func TestCoarseClockCausesNoResend(t *testing.T) {
 		p.rtt = 0
 		n := 0
 		// The clock shows a round trip of 100 µs as nothing four times in five.
-		x := p.transfer(offer, func(s sent) time.Duration { n++; return time.Duration(n/50)*500*time.Microsecond - s.at })
+		x := p.transfer(offer, func(s sent) time.Duration {
+			n++
+			return time.Duration(n/50)*500*time.Microsecond - s.at
+		})
 		x.send(1_000_000)
 		equal(p, "retransmissions", p.conn.Status().Retransmits, 0)
 	}
@@ -173,8 +177,8 @@ func (p *peer) checkPromises() {
 	p.Helper()
 	var acked, delivered, lost int
 	for _, a := range p.cc.acks {
-		acked = acked + a.Acked
-		delivered = delivered + a.Delivered
+		acked += a.Acked
+		delivered += a.Delivered
 		if a.Delivered < 0 || int64(delivered) != a.TotalDelivered || delivered > acked+a.Outstanding ||
 			a.InFlight > a.Outstanding || a.RTT != 0 && a.RTT < p.rtt {
 			p.Fatalf("after %d bytes delivered: %+v", delivered, a)

@@ -138,7 +138,8 @@ func (p *peer) segment(format string, args ...any) *core.Inbound {
 		b = binary.BigEndian.AppendUint32(append(b, 8, 10), uint32(get("ts", int(p.now/time.Millisecond))))
 		b = binary.BigEndian.AppendUint32(b, uint32(get("echo", int(p.echo))))
 	}
-	if blocks := strings.FieldsFunc(fields["sack"], func(r rune) bool { return r == ':' || r == ',' }); len(blocks) > 0 {
+	isSeparator := func(r rune) bool { return r == ':' || r == ',' }
+	if blocks := strings.FieldsFunc(fields["sack"], isSeparator); len(blocks) > 0 {
 		b = append(b, 5, byte(2+4*len(blocks)))
 		for _, edge := range blocks {
 			b = binary.BigEndian.AppendUint32(b, uint32(p.iss.Add(p.number(edge))))
@@ -168,7 +169,13 @@ func (p *peer) decode(out *core.Outbound) sent {
 	if in.Flags.Has(segment.SYN) {
 		p.iss = in.Seq
 	}
-	s := sent{Header: in.Header, at: p.now - epoch, seq: in.Seq.Sub(p.iss), fields: map[string]string{}, fragment: out.Fragment}
+	s := sent{
+		Header:   in.Header,
+		at:       p.now - epoch,
+		seq:      in.Seq.Sub(p.iss),
+		fields:   map[string]string{},
+		fragment: out.Fragment,
+	}
 	s.end = s.seq + len(in.Payload)
 	if !slices.Equal(in.Payload, stream(s.seq+int(in.Flags&segment.SYN>>1), len(in.Payload))) {
 		p.Fatalf("sent the wrong bytes in %d:%d", s.seq, s.end)

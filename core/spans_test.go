@@ -27,7 +27,7 @@ func checkSpans[T any](t *testing.T, set *spans[T]) (all []*span[T], height int)
 			t.Fatalf("%v is out of place", s.Range)
 		}
 		all = append(all, s)
-		bytes = bytes + s.Len()
+		bytes += s.Len()
 		height = max(height, depth)
 		walk(s.child[right], s, depth+1)
 	}

@@ -16,9 +16,12 @@ import (
 )
 
 var (
-	ourMAC, peerMAC, otherMAC = net.HardwareAddr{2, 0, 0, 0, 0, 2}, net.HardwareAddr{2, 0, 0, 0, 0, 1}, net.HardwareAddr{2, 0, 0, 0, 0, 9}
+	ourMAC   = net.HardwareAddr{2, 0, 0, 0, 0, 2}
+	peerMAC  = net.HardwareAddr{2, 0, 0, 0, 0, 1}
+	otherMAC = net.HardwareAddr{2, 0, 0, 0, 0, 9}
 
-	solicited, override = uint8(0x40), uint8(0x20)
+	solicited = uint8(0x40)
+	override  = uint8(0x20)
 )
 
 func onEthernet(c *ip.Config) {
@@ -70,7 +73,9 @@ func question(to, from net.HardwareAddr, sender, target netip.Addr) []byte {
 
 func advertisement(from net.HardwareAddr, owner, dst netip.Addr, flags uint8) []byte {
 	return discovery(owner, dst, 136, &layers.ICMPv6NeighborAdvertisement{
-		Flags: flags, TargetAddress: owner.AsSlice(), Options: layers.ICMPv6Options{{Type: layers.ICMPv6OptTargetAddress, Data: from}},
+		Flags:         flags,
+		TargetAddress: owner.AsSlice(),
+		Options:       layers.ICMPv6Options{{Type: layers.ICMPv6OptTargetAddress, Data: from}},
 	})
 }
 
@@ -195,7 +200,8 @@ func FuzzEthernetInput(f *testing.F) {
 			}
 			before := bytes.Clone(data)
 			if h.Input(0, 0, &drivers.Packet{Data: data}, &d) {
-				equal(t, "addressed to us", bytes.HasPrefix(data, ourMAC) && (d.Local == v4.us || d.Local == v6.us), true)
+				ours := bytes.HasPrefix(data, ourMAC) && (d.Local == v4.us || d.Local == v6.us)
+				equal(t, "addressed to us", ours, true)
 			}
 			equal(t, "frame after Input", data, before)
 		}

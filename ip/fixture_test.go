@@ -204,7 +204,8 @@ func noise(n int) []byte {
 
 func serialize(all ...gopacket.SerializableLayer) []byte {
 	b := gopacket.NewSerializeBuffer()
-	if err := gopacket.SerializeLayers(b, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, all...); err != nil {
+	options := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
+	if err := gopacket.SerializeLayers(b, options, all...); err != nil {
 		panic(err)
 	}
 	return bytes.Clone(b.Bytes())
@@ -219,7 +220,15 @@ func network(src, dst netip.Addr, protocol layers.IPProtocol, tos byte) networkL
 	s := net.IP(src.AsSlice())
 	d := net.IP(dst.AsSlice())
 	if src.Is4() {
-		return &layers.IPv4{Version: 4, TOS: tos, TTL: 64, Flags: layers.IPv4DontFragment, Protocol: protocol, SrcIP: s, DstIP: d}
+		return &layers.IPv4{
+			Version:  4,
+			TOS:      tos,
+			TTL:      64,
+			Flags:    layers.IPv4DontFragment,
+			Protocol: protocol,
+			SrcIP:    s,
+			DstIP:    d,
+		}
 	}
 	return &layers.IPv6{Version: 6, TrafficClass: tos, HopLimit: 64, NextHeader: protocol, SrcIP: s, DstIP: d}
 }
@@ -250,7 +259,8 @@ func icmp(src, dst netip.Addr, kind, code byte, detail uint32, body []byte) []by
 	high := uint16(detail >> 16)
 	low := uint16(detail)
 	if src.Is4() {
-		return serialize(&layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(kind, code), Id: high, Seq: low}, gopacket.Payload(body))
+		header := &layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(kind, code), Id: high, Seq: low}
+		return serialize(header, gopacket.Payload(body))
 	}
 	m := &layers.ICMPv6{TypeCode: layers.CreateICMPv6TypeCode(kind, code)}
 	_ = m.SetNetworkLayerForChecksum(network(src, dst, layers.IPProtocolICMPv6, 0))
@@ -265,7 +275,12 @@ func (f family) errorAbout(quote []byte, kind, code byte, detail uint32) []byte 
 // fragment returns a fragment from the peer to us.
 func (f family) fragment(id int, protocol layers.IPProtocol, tos byte, offset int, more bool, data []byte) []byte {
 	if f.us.Is6() {
-		h := &layers.IPv6Fragment{NextHeader: protocol, FragmentOffset: uint16(offset / 8), MoreFragments: more, Identification: uint32(id)}
+		h := &layers.IPv6Fragment{
+			NextHeader:     protocol,
+			FragmentOffset: uint16(offset / 8),
+			MoreFragments:  more,
+			Identification: uint32(id),
+		}
 		return serialize(network(f.peer, f.us, layers.IPProtocolIPv6Fragment, tos), h, gopacket.Payload(data))
 	}
 	h := network(f.peer, f.us, protocol, tos).(*layers.IPv4)

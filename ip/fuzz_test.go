@@ -45,9 +45,12 @@ func FuzzInput(f *testing.F) {
 			f.Add(pieces[2], pieces[0], pieces[1], true)
 		}
 		quote := tcpPacket(v.us, v.peer, nil)
-		f.Add(packet(v.peer, v.us, protoTCP, segment), packet(v.peer, v.us, v.icmp, ping), v.errorAbout(quote, 3, 4, 0), false)
+		icmpError := v.errorAbout(quote, 3, 4, 0)
+		f.Add(packet(v.peer, v.us, protoTCP, segment), packet(v.peer, v.us, v.icmp, ping), icmpError, false)
 	}
-	f.Add(routed(131), withOptions(tcpPacket(v4.peer, v4.us, nil), 1, 130, 3, 1), extended(0, 43, 0, 1, 4, 0, 0, 0, 0, 6, 0, 0, 0, 0, 0, 0, 0), true)
+	ipv4Options := withOptions(tcpPacket(v4.peer, v4.us, nil), 1, 130, 3, 1)
+	ipv6Extensions := extended(0, 43, 0, 1, 4, 0, 0, 0, 0, 6, 0, 0, 0, 0, 0, 0, 0)
+	f.Add(routed(131), ipv4Options, ipv6Extensions, true)
 
 	f.Fuzz(func(t *testing.T, a, b, c []byte, repaired bool) {
 		h := newHost(t, sourceRoutes)
@@ -63,8 +66,11 @@ func FuzzInput(f *testing.F) {
 				equal(t, "addressed to us", d.Local == v4.us || d.Local == v6.us, true)
 				if d.Error != nil {
 					equal(t, "a usable error", len(d.Payload) >= 8 && d.Error.Err != nil, true)
-				} else if path, err := h.Reply(&d, ip.PathOptions{Security: d.Security}); err != nil || path.Link() != 0 {
-					t.Fatalf("cannot answer %+v: %v", d, err)
+				} else {
+					path, err := h.Reply(&d, ip.PathOptions{Security: d.Security})
+					if err != nil || path.Link() != 0 {
+						t.Fatalf("cannot answer %+v: %v", d, err)
+					}
 				}
 			}
 			equal(t, "packet after Input", p.Data, before)

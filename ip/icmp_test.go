@@ -35,7 +35,8 @@ func rejoin(t *testing.T, packets []drivers.Packet, mtu int) (message []byte) {
 		if i == 0 {
 			firstID = id
 		}
-		equal(t, "fits, offset, more, id", []any{len(p.Data) <= mtu, int(offset) * 8, more, id}, []any{true, len(message), i < len(packets)-1, firstID})
+		header := []any{len(p.Data) <= mtu, int(offset) * 8, more, id}
+		equal(t, "fits, offset, more, id", header, []any{true, len(message), i < len(packets)-1, firstID})
 		message = append(message, data...)
 	}
 	return message
@@ -49,7 +50,8 @@ func TestPing(t *testing.T) {
 			h.feed(serialize(network(f.peer, f.us, f.icmp, 0xb9), gopacket.Payload(request)))
 			sent := h.output(1)
 			equal(t, "reply", rejoin(t, sent, 1500), icmp(f.us, f.peer, f.echoReply, 0, 0x10002, noise(size)))
-			equal(t, "Diffserv kept, ECN not", sent[0].Data[:2], map[family][]byte{v4: {0x45, 0xb8}, v6: {0x6b, 0x80}}[f])
+			firstBytes := map[family][]byte{v4: {0x45, 0xb8}, v6: {0x6b, 0x80}}
+			equal(t, "Diffserv kept, ECN not", sent[0].Data[:2], firstBytes[f])
 
 			request[5]++
 			h.reject(packet(f.peer, f.us, f.icmp, request), "bad_checksum")
@@ -92,7 +94,8 @@ func TestNoErrorAboutErrorsOrLaterFragments(t *testing.T) {
 	h := newHost(t)
 	h.reject(withOptions(v4.errorAbout(tcpPacket(v4.us, v4.peer, nil), 3, 1, 0), 222, 0), "bad_option")
 	h.reject(withOptions(v4.fragment(1, 6, 0, 8, true, noise(8)), 222, 0), "bad_option")
-	h.reject(packet(v6.peer, v6.us, 60, append([]byte{58, 0, 0x9e, 4, 0, 0, 0, 0}, icmp(v6.peer, v6.us, 1, 0, 0, nil)...)), "bad_option")
+	unreachable := icmp(v6.peer, v6.us, 1, 0, 0, nil)
+	h.reject(packet(v6.peer, v6.us, 60, append([]byte{58, 0, 0x9e, 4, 0, 0, 0, 0}, unreachable...)), "bad_option")
 	h.output(0)
 }
 

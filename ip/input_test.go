@@ -89,7 +89,10 @@ func rejectAll(t *testing.T, src, dst, reason string) {
 }
 
 func TestInputDropsInvalidSources(t *testing.T) {
-	for _, src := range []string{"0.0.0.0", "0.1.2.3", "127.0.0.1", "127.9.9.9", "224.0.0.1", "255.255.255.255", "10.0.0.255", "10.0.0.2"} {
+	sources := []string{
+		"0.0.0.0", "0.1.2.3", "127.0.0.1", "127.9.9.9", "224.0.0.1", "255.255.255.255", "10.0.0.255", "10.0.0.2",
+	}
+	for _, src := range sources {
 		rejectAll(t, src, "10.0.0.2", "bad_source")
 	}
 	for _, src := range []string{"::", "::1", "ff02::1", "::ffff:10.0.0.1", "fd00::2"} {
@@ -149,7 +152,9 @@ func TestExtensionHeadersAreRefused(t *testing.T) {
 		"hops left":         {extended(43, 6, 0, 0, 1, 0, 0, 0, 0), "source_route", 0, 42},
 		"late hop-by-hop":   {extended(60, 0, 0, 1, 4, 0, 0, 0, 0, 6, 0, 1, 4, 0, 0, 0, 0), "unknown_protocol", 1, 40},
 		"no next header":    {extended(59), "unknown_protocol", 0, 0},
-		"nine headers":      {extended(60, append(bytes.Repeat(padding, 8), 6, 0, 1, 4, 0, 0, 0, 0)...), "malformed", 0, 0},
+		"nine headers": {
+			extended(60, append(bytes.Repeat(padding, 8), 6, 0, 1, 4, 0, 0, 0, 0)...), "malformed", 0, 0,
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			h := newHost(t, sourceRoutes)

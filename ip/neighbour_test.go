@@ -33,7 +33,10 @@ func TestPacketsWaitForTheGateway(t *testing.T) {
 		h.sent(question(nil, ourMAC, f.us, f.peer))
 		clear(data) // it is the sender's again
 		h.feed(answer(ourMAC, peerMAC, f.peer, f.us))
-		h.sent(frame(peerMAC, ourMAC, tcpPacket(f.us, f.router, noise(1000))), frame(peerMAC, ourMAC, tcpPacket(f.us, f.peer, nil)))
+		h.sent(
+			frame(peerMAC, ourMAC, tcpPacket(f.us, f.router, noise(1000))),
+			frame(peerMAC, ourMAC, tcpPacket(f.us, f.peer, nil)),
+		)
 		equal(t, "deadline", h.Deadline(), 0)
 	})
 }
@@ -53,7 +56,12 @@ func TestAbsentHostIsReportedAfterThreeQuestions(t *testing.T) {
 		h.sent()
 		h.dropped("neighbour_unresolved", 2)
 		failure := func(hard bool) ip.Datagram {
-			return ip.Datagram{Local: f.us, Remote: f.router, Payload: ack[:8], Error: &ip.Error{Err: syscall.EHOSTUNREACH, Hard: hard, From: f.us}}
+			return ip.Datagram{
+				Local:   f.us,
+				Remote:  f.router,
+				Payload: ack[:8],
+				Error:   &ip.Error{Err: syscall.EHOSTUNREACH, Hard: hard, From: f.us},
+			}
 		}
 		equal(t, "errors", h.undelivered(), []ip.Datagram{failure(true), failure(false)})
 		h.resolve(f) // it may turn up later
@@ -115,7 +123,8 @@ func TestAnnouncementsCorrectAnEntry(t *testing.T) {
 func TestQueueKeepsTheNewestPackets(t *testing.T) {
 	h := newHost(t, onEthernet)
 	for i := range 1000 {
-		h.Send(0, h.path(v4.peer, ip.PathOptions{}), &ip.Segment{Header: tcpHeader(), Payload: [][]byte{noise(400 + i)}})
+		segment := &ip.Segment{Header: tcpHeader(), Payload: [][]byte{noise(400 + i)}}
+		h.Send(0, h.path(v4.peer, ip.PathOptions{}), segment)
 	}
 	h.output(1)
 	h.feed(answer(ourMAC, peerMAC, v4.peer, v4.us))

@@ -22,13 +22,15 @@ func (h *host) sendsAs(p *ip.Path, dst string, kind byte, data ...byte) {
 	got := decode(h.t, h.output(1)[0].Data).NetworkLayer().(*layers.IPv4)
 	equal(h.t, "destination", got.DstIP.String(), dst)
 	equal(h.t, "header length", p.HeaderLen(), len(got.Contents))
-	equal(h.t, "option", got.Options[0], layers.IPv4Option{OptionType: kind, OptionLength: byte(2 + len(data)), OptionData: data})
+	option := layers.IPv4Option{OptionType: kind, OptionLength: byte(2 + len(data)), OptionData: data}
+	equal(h.t, "option", got.Options[0], option)
 	equal(h.t, "segment, summed for the last hop", got.Payload, tcp(v4.us, v4.peer, []byte("data")))
 }
 
 func TestUnknownOptionsAreIgnored(t *testing.T) {
 	b := withOptions(tcpPacket(v4.peer, v4.us, nil), 1, 222, 3, 9, 7, 7, 4, 0, 0, 0, 0, 148, 4, 0, 0, 0, 131)
-	equal(t, "datagram", *newHost(t).accept(b), ip.Datagram{Local: v4.us, Remote: v4.peer, Payload: tcp(v4.peer, v4.us, nil)})
+	want := ip.Datagram{Local: v4.us, Remote: v4.peer, Payload: tcp(v4.peer, v4.us, nil)}
+	equal(t, "datagram", *newHost(t).accept(b), want)
 }
 
 func TestMalformedOptionsAreReported(t *testing.T) {

@@ -37,8 +37,16 @@ func TestReassemblyKeepsDatagramsApart(t *testing.T) {
 		h := newHost(t)
 		other := f
 		other.peer = f.router
-		messages := [][]byte{tcp(f.peer, f.us, noise(20)), tcp(f.peer, f.us, noise(21)), tcp(other.peer, f.us, noise(22))}
-		all := [][][]byte{f.split(1, protoTCP, messages[0], 24), f.split(2, protoTCP, messages[1], 24), other.split(1, protoTCP, messages[2], 24)}
+		messages := [][]byte{
+			tcp(f.peer, f.us, noise(20)),
+			tcp(f.peer, f.us, noise(21)),
+			tcp(other.peer, f.us, noise(22)),
+		}
+		all := [][][]byte{
+			f.split(1, protoTCP, messages[0], 24),
+			f.split(2, protoTCP, messages[1], 24),
+			other.split(1, protoTCP, messages[2], 24),
+		}
 		h.feed(all[0][0], all[1][0], all[2][0])
 		for i, pieces := range all {
 			equal(t, "payload", h.accept(pieces[1]).Payload, messages[i])

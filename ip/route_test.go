@@ -54,7 +54,8 @@ func TestRouteChoosesLinkAndSource(t *testing.T) {
 	} {
 		local, _ := netip.ParseAddr(c.local)
 		p, err := h.Route(local, addr(c.remote), ip.PathOptions{})
-		if err != nil || p.Local != addr(c.source) || p.Link() != c.link || p.Remote != addr(c.remote).Unmap().WithZone("") {
+		remote := addr(c.remote).Unmap().WithZone("")
+		if err != nil || p.Local != addr(c.source) || p.Link() != c.link || p.Remote != remote {
 			t.Errorf("%+v: got %v to %v on link %d, %v", c, p.Local, p.Remote, p.Link(), err)
 		}
 	}
@@ -62,8 +63,10 @@ func TestRouteChoosesLinkAndSource(t *testing.T) {
 
 func TestRouteRefusesInvalidRemotes(t *testing.T) {
 	h := newHost(t)
-	for _, remote := range append(addrs("255.255.255.255 10.0.0.255 224.0.0.1 ::ffff:224.0.0.1 ff02::1 0.0.0.0 0.0.0.9 ::"), netip.Addr{}) {
-		if _, err := h.Route(netip.Addr{}, remote, ip.PathOptions{}); !errors.Is(err, syscall.ENETUNREACH) && !errors.Is(err, syscall.EINVAL) {
+	invalid := addrs("255.255.255.255 10.0.0.255 224.0.0.1 ::ffff:224.0.0.1 ff02::1 0.0.0.0 0.0.0.9 ::")
+	for _, remote := range append(invalid, netip.Addr{}) {
+		_, err := h.Route(netip.Addr{}, remote, ip.PathOptions{})
+		if !errors.Is(err, syscall.ENETUNREACH) && !errors.Is(err, syscall.EINVAL) {
 			t.Errorf("%v: %v", remote, err)
 		}
 	}
@@ -121,7 +124,11 @@ func TestNewListsEveryMistake(t *testing.T) {
 			newLink("a", "10.0.0.2/24", "10.0.0.2/16", "10.1.0.255/24", "224.0.0.1/4", "127.0.0.2/8"),
 			newLink("a"),
 			{Addresses: []netip.Prefix{{}}},
-			{Name: "tap", Driver: &wire{info: drivers.Info{MTU: 1500, Framing: drivers.FramingEthernet, MAC: [6]byte{1}}}},
+			{Name: "tap", Driver: &wire{info: drivers.Info{
+				MTU:     1500,
+				Framing: drivers.FramingEthernet,
+				MAC:     [6]byte{1},
+			}}},
 			{Name: "tiny", Driver: &wire{info: drivers.Info{MTU: 67}}},
 		},
 		Routes: []ip.Route{
@@ -130,9 +137,20 @@ func TestNewListsEveryMistake(t *testing.T) {
 		},
 	})
 	for _, want := range []string{
-		"10.0.0.2/16: given twice", "10.1.0.255/24: not a unicast", "224.0.0.1/4: not a unicast", "127.0.0.2/8: loopback",
-		`link "a": another link`, "link 2: no driver", "prefix length", `link "tap": its driver's MAC`, "MTU 67",
-		"must be an IPv4 or IPv6 prefix", `no link named "c"`, "other IP version", "name a link", "gateway 224.0.0.1",
+		"10.0.0.2/16: given twice",
+		"10.1.0.255/24: not a unicast",
+		"224.0.0.1/4: not a unicast",
+		"127.0.0.2/8: loopback",
+		`link "a": another link`,
+		"link 2: no driver",
+		"prefix length",
+		`link "tap": its driver's MAC`,
+		"MTU 67",
+		"must be an IPv4 or IPv6 prefix",
+		`no link named "c"`,
+		"other IP version",
+		"name a link",
+		"gateway 224.0.0.1",
 	} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("no %q in: %v", want, err)

@@ -44,13 +44,15 @@ func TestSendWithOffload(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
 		h := newHost(t, offload)
 		p := h.path(f.peer, ip.PathOptions{})
-		equal(t, "bursts", []int{p.MaxBurst(), newHost(t).path(f.peer, ip.PathOptions{}).MaxBurst()}, []int{65535 - f.headerLen, 0})
+		plain := newHost(t).path(f.peer, ip.PathOptions{})
+		equal(t, "bursts", []int{p.MaxBurst(), plain.MaxBurst()}, []int{65535 - f.headerLen, 0})
 		for size, segmentSize := range map[int]int{0: 0, 1400: 0, 1401: 1400, p.MaxBurst() - 20: 1400} {
 			h.Send(0, p, &ip.Segment{Header: tcpHeader(), Payload: [][]byte{noise(size)}, SegmentSize: 1400})
 			got := h.output(1)[0]
 			// Finish the sum as a device would.
 			rest := got.Data[got.ChecksumStart:]
-			binary.BigEndian.PutUint16(rest[got.ChecksumOffset:], gopacket.FoldChecksum(gopacket.ComputeChecksum(rest, 0)))
+			sum := gopacket.FoldChecksum(gopacket.ComputeChecksum(rest, 0))
+			binary.BigEndian.PutUint16(rest[got.ChecksumOffset:], sum)
 			equal(t, "packet", got, drivers.Packet{
 				Data: tcpPacket(f.us, f.peer, noise(size)), SegmentSize: segmentSize,
 				Checksum: drivers.ChecksumPartial, ChecksumStart: f.headerLen, ChecksumOffset: 16,

@@ -122,7 +122,12 @@ func TestCatalogueTakesAnEntryThatCrossedJSON(t *testing.T) {
 	for what, e := range map[string]plugins.Entry{
 		"a name twice":    remote,
 		"an unknown kind": {Kind: "x", Info: plugins.Info{Name: "x"}, New: local.New},
-		"an unknown type": {Kind: "isn", Info: plugins.Info{Name: "x"}, New: local.New, Settings: []plugins.Setting{{Key: "a", Type: "plugin"}}},
+		"an unknown type": {
+			Kind:     "isn",
+			Info:     plugins.Info{Name: "x"},
+			New:      local.New,
+			Settings: []plugins.Setting{{Key: "a", Type: "plugin"}},
+		},
 	} {
 		if _, err := c.With(e); err == nil {
 			t.Errorf("the catalogue took %s", what)

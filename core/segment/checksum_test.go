@@ -16,7 +16,8 @@ func TestChecksumMatchesGopacketHoweverItIsCut(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
 	for n := range 300 {
 		// All ones carries at every step.
-		for _, b := range [][]byte{randomBytes(r, n), make([]byte, n), bytes.Repeat([]byte{0xff}, n), randomBytes(r, 65535-n)} {
+		inputs := [][]byte{randomBytes(r, n), make([]byte, n), bytes.Repeat([]byte{0xff}, n), randomBytes(r, 65535-n)}
+		for _, b := range inputs {
 			var whole, pieces segment.Checksum
 			whole.Add(b)
 			for rest := b; len(rest) > 0; {
@@ -48,7 +49,8 @@ func TestPseudoHeaderMatchesGopacket(t *testing.T) {
 			t.Fatal(err)
 		}
 		options := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
-		if err := gopacket.SerializeLayers(b, options, tcp, gopacket.Payload(randomBytes(r, r.IntN(2000)))); err != nil {
+		payload := gopacket.Payload(randomBytes(r, r.IntN(2000)))
+		if err := gopacket.SerializeLayers(b, options, tcp, payload); err != nil {
 			t.Fatal(err)
 		}
 		src, _ := netip.AddrFromSlice(s)

@@ -24,7 +24,8 @@ func encode(t *testing.T, h segment.Header, options []layers.TCPOption, payload 
 		ACK: has(segment.ACK), URG: has(segment.URG), ECE: has(segment.ECE), CWR: has(segment.CWR),
 	}
 	b := gopacket.NewSerializeBuffer()
-	if err := gopacket.SerializeLayers(b, gopacket.SerializeOptions{FixLengths: true}, tcp, gopacket.Payload(payload)); err != nil {
+	fixLengths := gopacket.SerializeOptions{FixLengths: true}
+	if err := gopacket.SerializeLayers(b, fixLengths, tcp, gopacket.Payload(payload)); err != nil {
 		t.Fatal(err)
 	}
 	return b.Bytes()
@@ -44,8 +45,13 @@ func TestHeaderMatchesGopacket(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 2))
 	for flags := range 256 {
 		h := segment.Header{
-			SrcPort: uint16(r.Uint32()), DstPort: uint16(r.Uint32()), Seq: segment.Seq(r.Uint32()), Ack: segment.Seq(r.Uint32()),
-			Flags: segment.Flags(flags), Window: uint16(r.Uint32()), Urgent: uint16(r.Uint32()),
+			SrcPort: uint16(r.Uint32()),
+			DstPort: uint16(r.Uint32()),
+			Seq:     segment.Seq(r.Uint32()),
+			Ack:     segment.Seq(r.Uint32()),
+			Flags:   segment.Flags(flags),
+			Window:  uint16(r.Uint32()),
+			Urgent:  uint16(r.Uint32()),
 		}
 		data := randomBytes(r, flags%39)
 		payload := randomBytes(r, r.IntN(9))
@@ -55,7 +61,8 @@ func TestHeaderMatchesGopacket(t *testing.T) {
 			t.Fatalf("wrote % x, want % x", got, want)
 		}
 		var s segment.Segment
-		if err := s.Parse(want); err != nil || s.Header != h || !bytes.HasPrefix(s.Options, options) || !bytes.Equal(s.Payload, payload) {
+		err := s.Parse(want)
+		if err != nil || s.Header != h || !bytes.HasPrefix(s.Options, options) || !bytes.Equal(s.Payload, payload) {
 			t.Fatalf("% x: read %+v, %v", want, s, err)
 		}
 	}
@@ -139,7 +146,8 @@ func TestOptionsNeedNoAlignment(t *testing.T) {
 }
 
 func TestLenCountsSYNAndFIN(t *testing.T) {
-	for flags, want := range map[segment.Flags]int{segment.ACK | segment.RST: 3, segment.SYN: 4, segment.FIN: 4, 0xff: 5} {
+	lengths := map[segment.Flags]int{segment.ACK | segment.RST: 3, segment.SYN: 4, segment.FIN: 4, 0xff: 5}
+	for flags, want := range lengths {
 		s := segment.Segment{Header: segment.Header{Flags: flags}, Payload: []byte("abc")}
 		if s.Len() != want {
 			t.Errorf("%v: got %d, want %d", flags, s.Len(), want)
@@ -167,7 +175,8 @@ func FuzzParse(f *testing.F) {
 			return // gopacket looks inside that option, and we do not
 		}
 		var tcp layers.TCP
-		if err := tcp.DecodeFromBytes(b, gopacket.NilDecodeFeedback); err != nil || !bytes.Equal(tcp.Payload, s.Payload) {
+		err := tcp.DecodeFromBytes(b, gopacket.NilDecodeFeedback)
+		if err != nil || !bytes.Equal(tcp.Payload, s.Payload) {
 			t.Fatalf("gopacket reads payload % x, %v; we read % x", tcp.Payload, err, s.Payload)
 		}
 	})

@@ -99,7 +99,8 @@ func TestFileIsPrivatePromptAndComplete(t *testing.T) {
 
 func TestFrames(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "c")
-	inner := direct.New(drivers.Info{MTU: 1500, Framing: drivers.FramingEthernet}, func([]drivers.Packet) error { return nil })
+	info := drivers.Info{MTU: 1500, Framing: drivers.FramingEthernet}
+	inner := direct.New(info, func([]drivers.Packet) error { return nil })
 	d, err := capture.Wrap(inner, capture.Settings{Path: path})
 	if err != nil {
 		t.Fatal(err)

@@ -67,7 +67,8 @@ func TestContractOnTUN(t *testing.T) {
 	for _, offload := range []bool{false, true} {
 		drivertest.Run(t, func(t *testing.T) drivers.Driver {
 			address := netip.PrefixFrom(drivertest.Echo.Addr(), 24)
-			file := must(tundev.Open(tundev.Config{Offload: offload, MTU: 1400, Addresses: []netip.Prefix{address}})).File()
+			config := tundev.Config{Offload: offload, MTU: 1400, Addresses: []netip.Prefix{address}}
+			file := must(tundev.Open(config)).File()
 			defer file.Close()
 			echo := must(drivertest.ListenEcho())
 			t.Cleanup(func() { echo.Close() })
@@ -106,7 +107,12 @@ func TestUnfitDevices(t *testing.T) {
 	if !testenv.InNamespace(t) {
 		return
 	}
-	for flags, want := range map[uint16]string{0: "TUNSETIFF", unix.IFF_TUN: "IFF_NO_PI", unix.IFF_TAP | unix.IFF_NO_PI: "TAP device"} {
+	complaints := map[uint16]string{
+		0:                             "TUNSETIFF",
+		unix.IFF_TUN:                  "IFF_NO_PI",
+		unix.IFF_TAP | unix.IFF_NO_PI: "TAP device",
+	}
+	for flags, want := range complaints {
 		number := must(unix.Open("/dev/net/tun", unix.O_RDWR, 0))
 		request := new(unix.Ifreq)
 		request.SetUint16(flags)

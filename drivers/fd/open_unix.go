@@ -16,7 +16,8 @@ var errKind = errors.New("it is neither a Linux TUN device nor a datagram or seq
 func inherit(fd, mtu int) (drivers.Driver, error) {
 	// Go opens everything with FD_CLOEXEC, and nothing inherited can have it.
 	if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err != nil || flags&unix.FD_CLOEXEC != 0 {
-		return nil, errors.New("it was not inherited, or another link has it; the program that starts this one must leave it open")
+		return nil, errors.New("it was not inherited, or another link has it; " +
+			"the program that starts this one must leave it open")
 	}
 	d, err := adopt(fd, mtu)
 	if err == nil && fd > unix.Stderr { // a later file must not become a standard stream
@@ -31,7 +32,8 @@ func adopt(fd, mtu int) (drivers.Driver, error) {
 	case err != nil:
 		return openTUN(fd, mtu)
 	case kind == unix.SOCK_STREAM:
-		return nil, errors.New("it is a stream socket, which does not keep packets apart; use SOCK_DGRAM or SOCK_SEQPACKET")
+		return nil, errors.New("it is a stream socket, which does not keep packets apart; " +
+			"use SOCK_DGRAM or SOCK_SEQPACKET")
 	case kind != unix.SOCK_DGRAM && kind != unix.SOCK_SEQPACKET:
 		return nil, errKind
 	default:

@@ -42,7 +42,8 @@ func openTUN(fd, mtu int) (drivers.Driver, error) {
 	if err != nil {
 		return nil, err
 	}
-	device, err := tundev.FromFile(f, drivers.Info{MTU: cmp.Or(mtu, defaultMTU), ChecksumOffload: offload, SegmentOffload: offload})
+	info := drivers.Info{MTU: cmp.Or(mtu, defaultMTU), ChecksumOffload: offload, SegmentOffload: offload}
+	device, err := tundev.FromFile(f, info)
 	if err != nil {
 		return nil, err
 	}

@@ -99,7 +99,9 @@ func (h headers) cuttable(p *drivers.Packet) (drivers.Packet, bool) {
 	}
 	if p.Checksum == drivers.ChecksumPartial {
 		// Extension headers may lie before ChecksumStart.
-		placed := p.ChecksumStart == h.tcp && h.tcp != 0 || h.version == 6 && p.ChecksumStart > h.ip+ipv6Len
+		atTCP := h.tcp != 0 && p.ChecksumStart == h.tcp
+		pastExtensions := h.version == 6 && p.ChecksumStart > h.ip+ipv6Len
+		placed := atTCP || pastExtensions
 		return train, placed && p.ChecksumOffset == tcpChecksum && holdsTCP(p.Data, p.ChecksumStart)
 	}
 	if h.tcp == 0 {

@@ -122,7 +122,8 @@ func TestTrainsAreImpairedPacketByPacket(t *testing.T) {
 				t.Errorf("%d of 10 packets arrived, not 5", len(got))
 			}
 			for i, b := range got {
-				want := drivertest.Build(t, addr, addr.Next(), &layers.TCP{ACK: true, Seq: uint32(2000 * i)}, make([]byte, 1000))
+				header := &layers.TCP{ACK: true, Seq: uint32(2000 * i)}
+				want := drivertest.Build(t, addr, addr.Next(), header, make([]byte, 1000))
 				if len(b) != len(want) || !bytes.HasSuffix(b, want[len(want)-1020:]) {
 					t.Errorf("packet %d begins % x", i, b[:60])
 				}
@@ -134,13 +135,19 @@ func TestTrainsAreImpairedPacketByPacket(t *testing.T) {
 func TestMarksFramesAndSendsTheRestOnClose(t *testing.T) {
 	var got [][]byte
 	synctest.Test(t, func(t *testing.T) {
-		inner := direct.New(drivers.Info{MTU: 1500, Framing: drivers.FramingEthernet}, func(batch []drivers.Packet) error {
+		info := drivers.Info{MTU: 1500, Framing: drivers.FramingEthernet}
+		inner := direct.New(info, func(batch []drivers.Packet) error {
 			for _, p := range batch {
 				got = append(got, p.AppendTo(nil))
 			}
 			return nil
 		})
-		d, err := impair.Wrap(inner, impair.Settings{Delay: time.Hour, Rate: 1e6, AQM: "ecn", ECNThreshold: impair.Amount{Bytes: 1}})
+		d, err := impair.Wrap(inner, impair.Settings{
+			Delay:        time.Hour,
+			Rate:         1e6,
+			AQM:          "ecn",
+			ECNThreshold: impair.Amount{Bytes: 1},
+		})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -152,7 +159,8 @@ func TestMarksFramesAndSendsTheRestOnClose(t *testing.T) {
 	if len(got) != 3 || got[1][15] != 2 || got[2][15] != 3 {
 		t.Fatalf("%d frames arrived, or the third is not the first with a mark", len(got))
 	}
-	if err, sum := drivertest.Decode(got[2][14:]).NetworkLayer().(*layers.IPv4).VerifyChecksum(); err != nil || !sum.Valid {
+	marked := drivertest.Decode(got[2][14:]).NetworkLayer().(*layers.IPv4)
+	if err, sum := marked.VerifyChecksum(); err != nil || !sum.Valid {
 		t.Errorf("the marked header's checksum: %+v, %v", sum, err)
 	}
 }

@@ -52,10 +52,12 @@ func (s Settings) path(mtu int) (netem.Config, error) {
 		Reorder: s.Reorder, ReorderDelay: s.ReorderDelay, Duplicate: s.Duplicate,
 	}
 	var none Amount
+	bottleneck := s.Rate != 0 || s.Trace != ""
+	queues := s.Queue != none || c.CoDel || s.AQM == "ecn"
 	switch {
 	case s.Rate != 0 && s.Trace != "":
 		return c, errors.New("give rate or trace, not both")
-	case s.Rate == 0 && s.Trace == "" && (s.Queue != none || c.CoDel || s.AQM == "ecn"):
+	case queues && !bottleneck:
 		return c, errors.New("a queue forms only at a bottleneck: give rate or trace too")
 	case (s.AQM == "ecn") != (s.ECNThreshold != none):
 		return c, errors.New("aqm: ecn and ecn_threshold need each other")

@@ -88,7 +88,8 @@ func (c *cable) plug() *end {
 	for side, taken := range c.ends {
 		if taken == nil {
 			e := &end{cable: c, side: side}
-			e.readable.L, e.writable.L = &c.mu, &c.mu
+			e.readable.L = &c.mu
+			e.writable.L = &c.mu
 			c.ends[side] = e
 			return e
 		}

@@ -69,7 +69,8 @@ func TestFullQueueHoldsTheWriterBack(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			a, b := pair(t, pipe.Settings{Queue: 2})
-			if n, err := a.Write([]drivers.Packet{text("1"), text("2"), text("3")}); n != 2 || !errors.Is(err, drivers.ErrFull) {
+			three := []drivers.Packet{text("1"), text("2"), text("3")}
+			if n, err := a.Write(three); n != 2 || !errors.Is(err, drivers.ErrFull) {
 				t.Fatalf("Write = %d, %v; want 2 and ErrFull", n, err)
 			}
 			done := make(chan error, 1)

@@ -36,7 +36,14 @@ type Settings struct {
 }
 
 func (s Settings) config() tundev.Config {
-	return tundev.Config{Name: s.Device, Offload: !s.NoOffload, MTU: s.MTU, Addresses: s.HostAddresses, Ethernet: true, MAC: s.MAC}
+	return tundev.Config{
+		Name:      s.Device,
+		Offload:   !s.NoOffload,
+		MTU:       s.MTU,
+		Addresses: s.HostAddresses,
+		Ethernet:  true,
+		MAC:       s.MAC,
+	}
 }
 
 // Validate finds the mistakes that show without touching a device.

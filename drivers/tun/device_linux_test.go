@@ -176,7 +176,8 @@ func TestWithoutPrivilege(t *testing.T) {
 
 	refused(t, tun.Settings{Device: "tun1"}, "ip tuntap add dev tun1 mode tun")
 	refused(t, tun.Settings{Device: "tun0", MTU: 1400}, "ip link set tun0 mtu 1400")
-	refused(t, tun.Settings{Device: "tun0", HostAddresses: prefixes("10.9.0.1/24")}, "ip address add 10.9.0.1/24 dev tun0")
+	newAddress := tun.Settings{Device: "tun0", HostAddresses: prefixes("10.9.0.1/24")}
+	refused(t, newAddress, "ip address add 10.9.0.1/24 dev tun0")
 	d, err := tun.Open(tun.Settings{Device: "tun0", HostAddresses: prefixes("10.77.0.1/24")})
 	must(t, err)
 	drivertest.Own(t, d)

@@ -75,7 +75,8 @@ func (p *peer) receive() (*layers.TCP, drivers.Packet) {
 		length := len(tcp.Contents) + len(tcp.Payload)
 		must(p.T, tcp.SetNetworkLayerForChecksum(decoded.NetworkLayer()))
 		if in.Checksum == drivers.ChecksumPartial {
-			if in.ChecksumStart != len(in.Data)-length || in.ChecksumOffset != 16 || tcp.Checksum%0xffff != p.pseudoHeader(length) {
+			misplaced := in.ChecksumStart != len(in.Data)-length || in.ChecksumOffset != 16
+			if misplaced || tcp.Checksum%0xffff != p.pseudoHeader(length) {
 				p.Fatalf("partial checksum %#x at %d+%d", tcp.Checksum, in.ChecksumStart, in.ChecksumOffset)
 			}
 		} else if err, result := tcp.VerifyChecksum(); err != nil || !result.Valid {

@@ -15,8 +15,11 @@ type peer struct {
 
 // admit reports whether from is the peer. It becomes that if the place is free.
 func (p *peer) admit(now time.Time, from netip.AddrPort) bool {
-	switch known := p.address.Load(); {
-	case known != nil && from.Port() == known.Port() && from.Addr().As16() == known.Addr().As16(): // a zone has two spellings
+	known := p.address.Load()
+	// As16 leaves out the zone, which has two spellings.
+	same := known != nil && from.Port() == known.Port() && from.Addr().As16() == known.Addr().As16()
+	switch {
+	case same:
 	case known == nil, p.timeout > 0 && now.Sub(p.heard) >= p.timeout:
 		p.address.Store(new(from))
 	default:

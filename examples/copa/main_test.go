@@ -32,7 +32,8 @@ func TestAnExecutableAndACustomStackhostAgree(t *testing.T) {
 	}
 	figures := func(program, name, plugins string) string {
 		file := filepath.Join(dir, name+".yaml")
-		if err := os.WriteFile(file, []byte(strings.Replace(string(text), "[{path: bin/copa}]", plugins, 1)), 0o644); err != nil {
+		edited := strings.Replace(string(text), "[{path: bin/copa}]", plugins, 1)
+		if err := os.WriteFile(file, []byte(edited), 0o644); err != nil {
 			t.Fatal(err)
 		}
 		run(t, program, "lab", "run", file, "--out", filepath.Join(dir, name))

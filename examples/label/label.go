@@ -29,7 +29,10 @@ const (
 )
 
 func init() {
-	plugins.Register(plugins.Option, plugins.Info{Name: name, Description: "swaps labels in the handshake (an experiment)"}, New)
+	plugins.Register(plugins.Option, plugins.Info{
+		Name:        name,
+		Description: "swaps labels in the handshake (an experiment)",
+	}, New)
 }
 
 // Settings is the plugin's schema. A field without a tag is for Go programs only.

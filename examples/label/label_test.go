@@ -58,7 +58,10 @@ type stranger struct{ core.Option }
 func (stranger) Claim() core.Claim { return core.Claim{Experiment: 0x1234} }
 
 func TestAnotherExperimentIgnoresTheOption(t *testing.T) {
-	option, err := label.New(label.Settings{Text: "a", Heard: func(_ netip.AddrPort, text string) { t.Errorf("heard %q", text) }})
+	option, err := label.New(label.Settings{
+		Text:  "a",
+		Heard: func(_ netip.AddrPort, text string) { t.Errorf("heard %q", text) },
+	})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -51,7 +51,8 @@ func start(t *testing.T, script string, lockstep bool) (plugins.Catalogue, func(
 			t.Log(log())
 		}
 	})
-	p, err := external.Start(external.Options{Path: script, Lockstep: lockstep, Logger: hclog.New(&hclog.LoggerOptions{Output: file})})
+	logger := hclog.New(&hclog.LoggerOptions{Output: file})
+	p, err := external.Start(external.Options{Path: script, Lockstep: lockstep, Logger: logger})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -89,7 +90,8 @@ func sendUntil(t *testing.T, choose func(*stack.TCP), done func(core.Status) boo
 func TestEachKindSteersARealConnection(t *testing.T) {
 	c, log := start(t, kinds, false)
 	sendUntil(t, func(tcp *stack.TCP) {
-		tcp.Congestion = must(plugins.Congestion.New(c, "steady", map[string]any{"window": 88888, "note": "a note", "loud": true}))
+		settings := map[string]any{"window": 88888, "note": "a note", "loud": true}
+		tcp.Congestion = must(plugins.Congestion.New(c, "steady", settings))
 		tcp.RTO = must(plugins.RTO.New(c, "slow", nil))
 	}, func(s core.Status) bool {
 		return s.Window == 88888 && s.Timeout == 1234*time.Millisecond && strings.Contains(log(), "a note")
@@ -128,7 +130,8 @@ func TestISNThatIsNoNumberFallsBack(t *testing.T) {
 
 func TestExampleChecksSettingsAndShowsItsGauge(t *testing.T) {
 	c, _ := start(t, "aimd.py", false)
-	for _, wrong := range []map[string]any{{"decrease": 2}, {"decrease": "half"}, {"decrease": true}, {"decrese": 0.5}} {
+	mistakes := []map[string]any{{"decrease": 2}, {"decrease": "half"}, {"decrease": true}, {"decrese": 0.5}}
+	for _, wrong := range mistakes {
 		if _, err := plugins.Congestion.New(c, "aimd", wrong); err == nil || !strings.Contains(err.Error(), "decre") {
 			t.Errorf("%v gives %v", wrong, err)
 		}

@@ -52,7 +52,8 @@ func act(part string, args []string) {
 		if err := child.Start(); err != nil {
 			panic(err)
 		}
-		fmt.Printf("child=%d folder=%s plugin=%d\n", child.Process.Pid, os.Getenv("PLUGIN_UNIX_SOCKET_DIR"), os.Getpid())
+		folder := os.Getenv("PLUGIN_UNIX_SOCKET_DIR")
+		fmt.Printf("child=%d folder=%s plugin=%d\n", child.Process.Pid, folder, os.Getpid())
 	case "announce":
 		announce(args)
 	case "host":
@@ -71,7 +72,11 @@ func actor(log io.Writer, args ...string) external.Options {
 	if err != nil {
 		panic(err)
 	}
-	return external.Options{Path: self, Args: append([]string{"act"}, args...), Logger: hclog.New(&hclog.LoggerOptions{Output: log})}
+	return external.Options{
+		Path:   self,
+		Args:   append([]string{"act"}, args...),
+		Logger: hclog.New(&hclog.LoggerOptions{Output: log}),
+	}
 }
 
 func startActor(t testing.TB, args ...string) (*external.Process, *logBuffer) {

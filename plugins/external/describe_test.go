@@ -51,7 +51,8 @@ func TestAKindFromALaterReleaseIsSkipped(t *testing.T) {
 	if e := p.Entries(); len(e) != 1 || e[0].Kind != "isn" || !strings.Contains(log.String(), "kind=scheduler") {
 		t.Errorf("it offers %+v, and the log holds %q", e, log)
 	}
-	if _, err := external.Start(actor(io.Discard, "announce", "scheduler")); err == nil || !strings.Contains(err.Error(), "no plugin of a known kind") {
+	_, err := external.Start(actor(io.Discard, "announce", "scheduler"))
+	if err == nil || !strings.Contains(err.Error(), "no plugin of a known kind") {
 		t.Errorf("with nothing else, Start = %v", err)
 	}
 }

@@ -126,8 +126,12 @@ func (k *link) attach(l *life) (a *attachment, info drivers.Info, err error) {
 }
 
 func linkInfo(answer *pluginv1.AttachResponse) (drivers.Info, error) {
-	info := drivers.Info{MTU: int(answer.GetMtu()), ChecksumOffload: answer.GetChecksumOffload(), SegmentOffload: answer.GetSegmentOffload()}
-	info.Framing = drivers.Framing(answer.GetFraming())
+	info := drivers.Info{
+		MTU:             int(answer.GetMtu()),
+		ChecksumOffload: answer.GetChecksumOffload(),
+		SegmentOffload:  answer.GetSegmentOffload(),
+		Framing:         drivers.Framing(answer.GetFraming()),
+	}
 	copy(info.MAC[:], answer.GetMac())
 	switch n := len(answer.GetMac()); {
 	case n != 0 && n != len(info.MAC), info.MAC[0]&1 != 0:
@@ -195,13 +199,13 @@ func (k *link) run(a *attachment, lives <-chan *life) {
 			if err == nil && info != k.info {
 				err = fmt.Errorf("its link has changed from %+v to %+v", k.info, info)
 			}
-			a = nil
 			if err != nil {
+				a = nil
 				k.broke(&attachment{life: l}, err)
-			} else {
-				a = next
-				k.update(func() { k.current = next })
+				continue
 			}
+			a = next
+			k.update(func() { k.current = next })
 		}
 	}
 }

@@ -182,7 +182,8 @@ func TestAFullDriverRefusesPacketsAndStillCloses(t *testing.T) {
 
 func TestAnAbsurdLinkIsRefused(t *testing.T) {
 	p, _ := startActor(t, "well")
-	if _, err := p.Entries()[0].New(map[string]any{"mtu": 3}); err == nil || !strings.Contains(err.Error(), "MTU is 3") {
+	_, err := p.Entries()[0].New(map[string]any{"mtu": 3})
+	if err == nil || !strings.Contains(err.Error(), "MTU is 3") {
 		t.Errorf("New = %v", err)
 	}
 }

@@ -74,8 +74,12 @@ func (p *Process) entry(announced *pluginv1.Entry) (plugins.Entry, error) {
 	kind := announced.GetKind()
 	name := announced.GetName()
 	e := plugins.Entry{
-		Kind:  kind,
-		Info:  plugins.Info{Name: name, Description: terminal.Printable(announced.GetDescription()), Warning: terminal.Printable(announced.GetWarning())},
+		Kind: kind,
+		Info: plugins.Info{
+			Name:        name,
+			Description: terminal.Printable(announced.GetDescription()),
+			Warning:     terminal.Printable(announced.GetWarning()),
+		},
 		Check: func(settings map[string]any) error { return p.check(kind, name, settings) },
 		New:   func(settings map[string]any) (any, error) { return p.newProxy(kind, name, settings) },
 	}
@@ -120,7 +124,8 @@ func (p *Process) check(kind, name string, settings map[string]any) error {
 		return p.failure()
 	}
 	return p.refusal(l.callSlowly("Check", func(ctx context.Context) error {
-		_, err := pluginv1.NewPluginClient(l.conn).Check(ctx, &pluginv1.CheckRequest{Kind: kind, Name: name, SettingsJson: text})
+		request := &pluginv1.CheckRequest{Kind: kind, Name: name, SettingsJson: text}
+		_, err := pluginv1.NewPluginClient(l.conn).Check(ctx, request)
 		return err
 	}))
 }

@@ -89,7 +89,8 @@ func (r *launcher) connect() (err error) {
 // only about 100 bytes, and another user may be unable to enter $TMPDIR.
 func socketBase(account *child.Account) string {
 	base := os.TempDir()
-	if runtime.GOOS != "windows" && (len(base) > 50 || account != nil || !filepath.IsAbs(base)) {
+	unfit := len(base) > 50 || account != nil || !filepath.IsAbs(base)
+	if runtime.GOOS != "windows" && unfit {
 		return "/tmp"
 	}
 	return base
@@ -107,7 +108,14 @@ func (r *launcher) Start(context.Context) (err error) {
 			return fmt.Errorf("it cannot be run as user %s: %w", o.User, err)
 		}
 	}
-	r.child, err = child.Start(child.Spec{Path: o.Path, Args: o.Args, Env: r.env, Dir: o.Dir, Account: r.account, Folder: r.folder})
+	r.child, err = child.Start(child.Spec{
+		Path:    o.Path,
+		Args:    o.Args,
+		Env:     r.env,
+		Dir:     o.Dir,
+		Account: r.account,
+		Folder:  r.folder,
+	})
 	if err != nil {
 		return err
 	}
@@ -165,9 +173,11 @@ var handshakeLine = regexp.MustCompile(`(\d)\|(\d+)\|(unix|tcp)\|([^|]*)(?:\|([^
 func checkVersions(fields []string) error {
 	switch {
 	case fields[1] != strconv.Itoa(goplugin.CoreProtocolVersion):
-		return fmt.Errorf("its handshake has version %s of go-plugin, but this stackhost needs version %d", fields[1], goplugin.CoreProtocolVersion)
+		return fmt.Errorf("its handshake has version %s of go-plugin, but this stackhost needs version %d",
+			fields[1], goplugin.CoreProtocolVersion)
 	case fields[2] != strconv.Itoa(pluginv1.ProtocolVersion):
-		return fmt.Errorf("it speaks version %.20s of the plugin protocol, but this stackhost speaks version %d; build it with a matching SDK",
+		return fmt.Errorf("it speaks version %.20s of the plugin protocol, but this stackhost speaks version %d; "+
+			"build it with a matching SDK",
 			fields[2], pluginv1.ProtocolVersion)
 	}
 	return nil
@@ -196,12 +206,15 @@ func (r *launcher) accept(fields []string) error {
 // PluginToHost lets the host dial only a socket in the private folder or, on
 // Windows, where go-plugin serves nothing else, a loopback port.
 func (r *launcher) PluginToHost(network, address string) (string, string, error) {
-	if to, err := netip.ParseAddrPort(address); err == nil && network == "tcp" && runtime.GOOS == "windows" && to.Addr().IsLoopback() {
-		return network, address, nil
+	if runtime.GOOS == "windows" && network == "tcp" {
+		if to, err := netip.ParseAddrPort(address); err == nil && to.Addr().IsLoopback() {
+			return network, address, nil
+		}
 	}
 	path := filepath.Clean(address)
 	if network != "unix" || filepath.Dir(path) != filepath.Clean(r.folder) {
-		return "", "", fmt.Errorf("it listens on %s %.200q, but must use a Unix socket in the folder $%s", network, address, goplugin.EnvUnixSocketDir)
+		return "", "", fmt.Errorf("it listens on %s %.200q, but must use a Unix socket in the folder $%s",
+			network, address, goplugin.EnvUnixSocketDir)
 	}
 	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != os.ModeSocket {
 		return "", "", fmt.Errorf("it announced %.200q, which is not a socket", address)

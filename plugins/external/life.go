@@ -158,7 +158,8 @@ func (l *life) await(done <-chan struct{}, what string) {
 	ticker := time.NewTicker(step)
 	defer ticker.Stop()
 	var waited, usedBefore, lastWanted time.Duration
-	for waited = step; ; waited += step {
+	for {
+		waited += step
 		select {
 		case <-done:
 			return

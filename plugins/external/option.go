@@ -56,7 +56,11 @@ func newOptionProxy(in *instance) (any, error) {
 	case claim.Experiment > math.MaxUint16:
 		return nil, fmt.Errorf("its experiment identifier %#x has more than 16 bits", claim.Experiment)
 	}
-	return &optionProxy{instance: in, claim: core.Claim{Kinds: claim.Kinds, Experiment: uint16(claim.Experiment), Priority: int(claim.Priority)}}, nil
+	return &optionProxy{instance: in, claim: core.Claim{
+		Kinds:      claim.Kinds,
+		Experiment: uint16(claim.Experiment),
+		Priority:   int(claim.Priority),
+	}}, nil
 }
 
 func (o *optionProxy) Name() string { return o.name }
@@ -96,24 +100,29 @@ func (o *optionProxy) dequeue() []*optionHandler {
 }
 
 func (o *optionProxy) send() {
-	for batch := o.dequeue(); len(batch) > 0; batch = o.dequeue() {
+	for {
+		batch := o.dequeue()
+		if len(batch) == 0 {
+			return
+		}
 		var (
 			current *life
 			askers  []*optionHandler
 			steps   []*pluginv1.OptionStep
 		)
 		for _, h := range batch {
-			// The handlers of a life that is over learn of it from its context.
-			if step, l := h.take(); l.ctx.Err() == nil && (current == nil || l == current) {
-				current = l
-				askers = append(askers, h)
-				steps = append(steps, step)
-			} else if l.ctx.Err() == nil {
-				// A new life has begun meanwhile, so the steps so far are of no use.
-				current = l
-				askers = []*optionHandler{h}
-				steps = []*pluginv1.OptionStep{step}
+			step, l := h.take()
+			if l.ctx.Err() != nil {
+				continue // the handlers of a life that is over learn of it from its context
 			}
+			if l != current {
+				// Any steps so far belong to an earlier life, and are of no use.
+				current = l
+				askers = nil
+				steps = nil
+			}
+			askers = append(askers, h)
+			steps = append(steps, step)
 		}
 		if current != nil {
 			for i, answer := range o.exchange(current, steps) {
@@ -127,7 +136,8 @@ func (o *optionProxy) send() {
 func (o *optionProxy) exchange(l *life, steps []*pluginv1.OptionStep) []*pluginv1.OptionAnswer {
 	var response *pluginv1.OptionAnswers
 	err := l.call("an option's answers", func(ctx context.Context) (err error) {
-		response, err = pluginv1.NewOptionClient(l.conn).Handle(ctx, &pluginv1.OptionSteps{Instance: o.id, Steps: steps})
+		request := &pluginv1.OptionSteps{Instance: o.id, Steps: steps}
+		response, err = pluginv1.NewOptionClient(l.conn).Handle(ctx, request)
 		return err
 	})
 	if err == nil && len(response.Answers) != len(steps) {
@@ -163,11 +173,14 @@ func (o *optionProxy) judge(step *pluginv1.OptionStep, a *pluginv1.OptionAnswer)
 		}
 	}
 	if a.Result.GetVeto() {
-		o.vetoLogged.Do(func() { o.process.log.Warn("a verdict on a segment is ignored: "+compiledInOnly, "option", o.name) })
+		o.vetoLogged.Do(func() {
+			o.process.log.Warn("a verdict on a segment is ignored: "+compiledInOnly, "option", o.name)
+		})
 	}
 	if !o.process.lockstep && (t.GetSack() || t.GetTimestamps()) {
 		o.termsLogged.Do(func() {
-			o.process.log.Warn("terms are ignored: SACK and timestamps are for compiled-in plugins only", "option", o.name)
+			o.process.log.Warn("terms are ignored: SACK and timestamps are for compiled-in plugins only",
+				"option", o.name)
 		})
 	}
 	return o.judgeBytes(a.Written)
@@ -178,7 +191,8 @@ func (o *optionProxy) judgeBytes(written []byte) error {
 	if len(written) > segment.MaxOptionsLen {
 		return fmt.Errorf("it wrote %d bytes of options, but a segment holds %d", len(written), segment.MaxOptionsLen)
 	}
-	for rest := written; len(rest) > 0; {
+	rest := written
+	for len(rest) > 0 {
 		if rest[0] == segment.KindNOP {
 			rest = rest[1:]
 			continue
@@ -188,9 +202,10 @@ func (o *optionProxy) judgeBytes(written []byte) error {
 		if option == nil {
 			return fmt.Errorf("it wrote malformed options: % x", written)
 		}
-		experiment := o.claim.Experiment != 0 && (option[0] == 253 || option[0] == 254) &&
-			len(option) >= 4 && binary.BigEndian.Uint16(option[2:]) == o.claim.Experiment
-		if !experiment && !slices.Contains(o.claim.Kinds, option[0]) {
+		experimental := len(option) >= 4 && (option[0] == 253 || option[0] == 254)
+		ownExperiment := experimental && o.claim.Experiment != 0 &&
+			binary.BigEndian.Uint16(option[2:]) == o.claim.Experiment
+		if !ownExperiment && !slices.Contains(o.claim.Kinds, option[0]) {
 			return fmt.Errorf("it wrote an option that it does not claim: % x", option)
 		}
 	}

@@ -85,12 +85,18 @@ func (h *optionHandler) Ask(in *core.OptionInput, out *core.OptionOutput, ready 
 	step := h.step()
 	if in != nil {
 		step.Negotiate = pluginwire.EncodeOptionInput(in)
-		h.last = core.OptionOutput{Now: in.Now, Flags: segment.ACK, Seq: in.Header.Ack, Unacked: in.Header.Ack, Ack: in.Header.Seq + 1}
+		h.last = core.OptionOutput{
+			Now:     in.Now,
+			Flags:   segment.ACK,
+			Seq:     in.Header.Ack,
+			Unacked: in.Header.Ack,
+			Ack:     in.Header.Seq + 1,
+		}
 	}
 	if out != nil {
 		step.Write = pluginwire.EncodeOptionOutput(out, segment.MaxOptionsLen)
-		h.last.Unacked = out.Seq + 1
 		h.last.Seq = out.Seq + 1
+		h.last.Unacked = h.last.Seq
 	}
 	// Each call has a deadline too, but this one may be queued behind others.
 	late := time.AfterFunc(handshakeDeadline, h.giveUp)
@@ -139,7 +145,9 @@ func (h *optionHandler) Write(b []byte, out *core.OptionOutput) []byte {
 	if out.Seq != h.last.Seq || out.Ack != h.last.Ack {
 		h.wakes = 0
 	}
-	h.last, h.last.SACK, h.room = *out, nil, room
+	h.last = *out
+	h.last.SACK = nil
+	h.room = room
 	if len(h.unsent) <= room {
 		b = append(b, h.unsent...)
 		h.unsent = nil

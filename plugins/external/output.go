@@ -142,7 +142,8 @@ func parseLine(line []byte) (level hclog.Level, message string, pairs []any) {
 }
 
 func levelNamed(name string) hclog.Level {
-	if level := hclog.LevelFromString(strings.TrimSuffix(strings.ToLower(name), "ing")); level >= hclog.Trace && level <= hclog.Error {
+	level := hclog.LevelFromString(strings.TrimSuffix(strings.ToLower(name), "ing"))
+	if level >= hclog.Trace && level <= hclog.Error {
 		return level
 	}
 	return hclog.Info

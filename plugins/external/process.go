@@ -195,7 +195,8 @@ const (
 // supervise buries each life and starts the next.
 func (p *Process) supervise(l *life) {
 	defer close(p.ended)
-	for backoff := firstBackoff; ; {
+	backoff := firstBackoff
+	for {
 		born := time.Now()
 		<-l.ctx.Done()
 		if p.ctx.Err() != nil {
@@ -216,7 +217,8 @@ func (p *Process) supervise(l *life) {
 			outcome = "plugin failed; its connections are reset"
 		}
 		p.log.Warn(outcome, "error", cause, "restart_in", backoff.String())
-		for l = nil; l == nil; {
+		l = nil
+		for l == nil {
 			select {
 			case <-p.ctx.Done():
 				return

@@ -75,7 +75,11 @@ func writeScript(t *testing.T, text string, mode os.FileMode) (path, sum string)
 	t.Helper()
 	folder := t.TempDir()
 	path = filepath.Join(folder, "plugin")
-	for _, err := range []error{os.WriteFile(path, []byte(text), mode), os.Chmod(path, mode), os.Chmod(filepath.Dir(folder), 0o755)} {
+	for _, err := range []error{
+		os.WriteFile(path, []byte(text), mode),
+		os.Chmod(path, mode),
+		os.Chmod(filepath.Dir(folder), 0o755),
+	} {
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -126,7 +130,9 @@ func TestThePinHoldsAtEachRestart(t *testing.T) {
 	if err := syscall.Kill(p.Health().PID, syscall.SIGKILL); err != nil {
 		t.Fatal(err)
 	}
-	eventually(t, "the changed file is refused", func() bool { return strings.Contains(p.Health().LastFailure, "not the pinned") })
+	eventually(t, "the changed file is refused", func() bool {
+		return strings.Contains(p.Health().LastFailure, "not the pinned")
+	})
 	rewrite(text)
 	eventually(t, "the restored file runs", func() bool { return p.Health().Up })
 }
@@ -140,9 +146,11 @@ func TestAPluginInheritsNothing(t *testing.T) {
 	defer syscall.Close(leak)
 	log := new(logBuffer)
 	o := actor(log)
-	o.Path, _ = writeScript(t, "#!/bin/sh\necho \"variable=$HOST_ONLY.\" stdin=$(readlink /proc/$$/fd/0) open $(ls /proc/self/fd).\n", 0o755)
-	_, _ = external.Start(o)                                                                       // it is no plugin
-	if want := "variable=. stdin=/dev/null open 0 1 2 3."; !strings.Contains(log.String(), want) { // 3 is the listing's own
+	o.Path, _ = writeScript(t, "#!/bin/sh\n"+
+		"echo \"variable=$HOST_ONLY.\" stdin=$(readlink /proc/$$/fd/0) open $(ls /proc/self/fd).\n", 0o755)
+	_, _ = external.Start(o)                           // it is no plugin
+	want := "variable=. stdin=/dev/null open 0 1 2 3." // 3 is the listing's own
+	if !strings.Contains(log.String(), want) {
 		t.Errorf("no %q in:\n%s", want, log)
 	}
 }
@@ -151,7 +159,9 @@ func TestUserDropsPrivileges(t *testing.T) {
 	testenv.Need(t, os.Geteuid() == 0, "root")
 	log := new(logBuffer)
 	o := actor(log)
-	o.Path, _ = writeScript(t, "#!/bin/sh\ntouch $PLUGIN_UNIX_SOCKET_DIR/s && echo $(id -u) $(id -G) $(grep -e CapEff -e NoNew /proc/self/status)\n", 0o755)
+	o.Path, _ = writeScript(t, "#!/bin/sh\n"+
+		"touch $PLUGIN_UNIX_SOCKET_DIR/s && "+
+		"echo $(id -u) $(id -G) $(grep -e CapEff -e NoNew /proc/self/status)\n", 0o755)
 	o.User = "nobody"
 	_, err := external.Start(o)
 	if want := "65534 65534 CapEff: 0000000000000000 NoNewPrivs: 1"; !strings.Contains(log.String(), want) {

@@ -31,18 +31,22 @@ func TestStartNamesTheCauseOfAFailure(t *testing.T) {
 		args []string
 		want string
 	}{
-		"exit":           {[]string{"crash"}, `exit status 3); its last output was "no module named grpc"`},
-		"silence":        {[]string{"say", ""}, "no plugin handshake: timeout"},
-		"version":        {[]string{"say", "1|7|unix|DIR/s|grpc"}, "version 7 of the plugin protocol"},
-		"core version":   {[]string{"say", "2|1|unix|DIR/s|grpc"}, "version 2 of go-plugin"},
-		"net/rpc":        {[]string{"say", "1|1|unix|DIR/s"}, "protocol grpc"},
-		"certificate":    {[]string{"say", "1|1|unix|DIR/s|grpc|" + strings.Repeat("A", 80)}, "certificate"},
-		"another folder": {[]string{"say", "1|1|unix|" + t.TempDir() + "/s|grpc"}, "must use a Unix socket in the folder"},
-		"no socket":      {[]string{"say", "1|1|unix|DIR/s|grpc"}, "not a socket"},
+		"exit":         {[]string{"crash"}, `exit status 3); its last output was "no module named grpc"`},
+		"silence":      {[]string{"say", ""}, "no plugin handshake: timeout"},
+		"version":      {[]string{"say", "1|7|unix|DIR/s|grpc"}, "version 7 of the plugin protocol"},
+		"core version": {[]string{"say", "2|1|unix|DIR/s|grpc"}, "version 2 of go-plugin"},
+		"net/rpc":      {[]string{"say", "1|1|unix|DIR/s"}, "protocol grpc"},
+		"certificate":  {[]string{"say", "1|1|unix|DIR/s|grpc|" + strings.Repeat("A", 80)}, "certificate"},
+		"another folder": {
+			[]string{"say", "1|1|unix|" + t.TempDir() + "/s|grpc"},
+			"must use a Unix socket in the folder",
+		},
+		"no socket": {[]string{"say", "1|1|unix|DIR/s|grpc"}, "not a socket"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			if _, err := external.Start(actor(io.Discard, c.args...)); err == nil || !strings.Contains(err.Error(), c.want) {
+			_, err := external.Start(actor(io.Discard, c.args...))
+			if err == nil || !strings.Contains(err.Error(), c.want) {
 				t.Errorf("got %v, want %q", err, c.want)
 			}
 		})

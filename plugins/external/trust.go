@@ -48,7 +48,8 @@ func vet(o Options, log hclog.Logger) error {
 			return fmt.Errorf("its script %s is world-writable, so anyone could change it; try chmod o-w", script)
 		}
 	}
-	if folder, err := os.Stat(filepath.Dir(code)); err == nil && worldWritable(folder) && folder.Mode()&fs.ModeSticky == 0 {
+	folder, err := os.Stat(filepath.Dir(code))
+	if err == nil && worldWritable(folder) && folder.Mode()&fs.ModeSticky == 0 {
 		log.Warn("anyone can replace the plugin, as anyone can write to its folder", "path", code)
 	}
 	if o.SHA256 == "" {
@@ -59,7 +60,8 @@ func vet(o Options, log hclog.Logger) error {
 		return fmt.Errorf("its sha256 cannot be checked: %w", err)
 	}
 	if !strings.EqualFold(sum, o.SHA256) {
-		return fmt.Errorf("checksum mismatch: the sha256 of %s is %s, not the pinned %s", filepath.Base(code), sum, o.SHA256)
+		return fmt.Errorf("checksum mismatch: the sha256 of %s is %s, not the pinned %s",
+			filepath.Base(code), sum, o.SHA256)
 	}
 	return nil
 }
@@ -115,7 +117,8 @@ func lookupAccount(name string) (*child.Account, error) {
 		return nil, errors.New("user cannot be set on Windows")
 	}
 	u, err := user.Lookup(name)
-	if _, notNumber := strconv.ParseUint(name, 10, 31); err != nil && notNumber == nil {
+	_, notNumber := strconv.ParseUint(name, 10, 31)
+	if err != nil && notNumber == nil {
 		u, err = user.LookupId(name)
 		if err != nil { // a number needs no account
 			u = &user.User{Uid: name, Gid: name}

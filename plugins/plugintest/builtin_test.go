@@ -87,7 +87,8 @@ func TestBuiltInsFailOnlyWhatTheirWarningsAdmit(t *testing.T) {
 			for _, r := range report.Failures() {
 				broken = append(broken, r.Rule)
 			}
-			if warned := regexp.MustCompile(`MUST-\d+`).FindAllString(e.Warning, -1); !slices.Equal(slices.Compact(broken), warned) {
+			warned := regexp.MustCompile(`MUST-\d+`).FindAllString(e.Warning, -1)
+			if !slices.Equal(slices.Compact(broken), warned) {
 				t.Errorf("it breaks %v, and warns of %v", broken, warned)
 			}
 		})
@@ -102,7 +103,9 @@ func TestEveryBuiltInIsLinkedHere(t *testing.T) {
 	// These need a far end that Check cannot make. Their own tests make one, and
 	// run the same driver checks.
 	elsewhere := []string{"fd", "packet", "udp"}
-	if got, want := len(plugins.Registered().Entries())+len(elsewhere), strings.Count(string(program), "\t_ \""); got != want {
+	got := len(plugins.Registered().Entries()) + len(elsewhere)
+	want := strings.Count(string(program), "\t_ \"")
+	if got != want {
 		t.Errorf("%d plugins are checked, and the program has %d", got, want)
 	}
 }

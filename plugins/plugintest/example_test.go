@@ -14,7 +14,8 @@ func ExampleCheck() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	report, err := plugintest.Check(context.Background(), entry, plugintest.Options{Settings: map[string]any{"segments": 20}})
+	options := plugintest.Options{Settings: map[string]any{"segments": 20}}
+	report, err := plugintest.Check(context.Background(), entry, options)
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -107,11 +107,13 @@ func TestFaultsAreFound(t *testing.T) {
 		plugin any
 		fails  string
 	}{
-		"ignores loss":      {"congestion", deaf{to: core.EventRecovery}, "backs off under loss"},
-		"ignores timeouts":  {"congestion", deaf{to: core.EventTimeout}, "backs off under timeout"},
-		"panics":            {"congestion", deaf{instead: func(*core.Control) { panic("oops") }}, "carries data"},
-		"negative window":   {"congestion", deaf{instead: func(c *core.Control) { c.Window = -1 }}, "carries data"},
-		"unknown event":     {"congestion", deaf{to: 200, instead: func(c *core.Control) { c.Window /= 2 }}, "ignores unknown events"},
+		"ignores loss":     {"congestion", deaf{to: core.EventRecovery}, "backs off under loss"},
+		"ignores timeouts": {"congestion", deaf{to: core.EventTimeout}, "backs off under timeout"},
+		"panics":           {"congestion", deaf{instead: func(*core.Control) { panic("oops") }}, "carries data"},
+		"negative window":  {"congestion", deaf{instead: func(c *core.Control) { c.Window = -1 }}, "carries data"},
+		"unknown event": {
+			"congestion", deaf{to: 200, instead: func(c *core.Control) { c.Window /= 2 }}, "ignores unknown events",
+		},
 		"unknown RTO event": {"rto", jumpy{}, "ignores unknown events"},
 		"wrong type":        {"rto", keyless{}, "starts"},
 		"no key":            {"isn", keyless{}, "cannot be predicted"},
@@ -146,7 +148,8 @@ func TestWrongSettingsAreAnError(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := plugintest.Check(t.Context(), entry, plugintest.Options{Settings: map[string]any{"betta": 0.5}}); err == nil {
+	misspelt := plugintest.Options{Settings: map[string]any{"betta": 0.5}}
+	if _, err := plugintest.Check(t.Context(), entry, misspelt); err == nil {
 		t.Error("an unknown key passes")
 	}
 }

@@ -101,7 +101,8 @@ func (r *replayer) replay(s *steered, c *core.Control, step *pluginv1.Step) erro
 		kind := r.event.Kind
 		s.controller.OnEvent(c, &r.event)
 		if s.observer != nil && *c != before && s.observer.OnlyObserves(kind) {
-			return status.Errorf(codes.FailedPrecondition, "the controller changed Control on %v, which it OnlyObserves", pluginv1.EventKind(kind))
+			return status.Errorf(codes.FailedPrecondition,
+				"the controller changed Control on %v, which it OnlyObserves", pluginv1.EventKind(kind))
 		}
 	}
 	return nil

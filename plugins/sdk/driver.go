@@ -106,10 +106,12 @@ func hostToLink(d drivers.Driver, socket net.Conn) error {
 		n, err := reader.Read(batch)
 		if errors.Is(err, io.EOF) {
 			return nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
-		for rest := batch[:n]; len(rest) > 0; {
+		rest := batch[:n]
+		for len(rest) > 0 {
 			taken, err := d.Write(rest)
 			rest = rest[taken:]
 			switch {

@@ -38,7 +38,12 @@ func (s *optionServer) GetClaim(_ context.Context, r *pluginv1.GetClaimRequest) 
 	releaseHandler(trial)
 	claim := option.Claim()
 	priority := int32(min(max(claim.Priority, math.MinInt32), math.MaxInt32))
-	return &pluginv1.OptionClaim{Kinds: claim.Kinds, Experiment: uint32(claim.Experiment), Priority: priority, Signs: signs}, nil
+	return &pluginv1.OptionClaim{
+		Kinds:      claim.Kinds,
+		Experiment: uint32(claim.Experiment),
+		Priority:   priority,
+		Signs:      signs,
+	}, nil
 }
 
 func (s *optionServer) Handle(_ context.Context, r *pluginv1.OptionSteps) (*pluginv1.OptionAnswers, error) {

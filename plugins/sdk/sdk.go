@@ -41,7 +41,8 @@ func (p Plugin) As(name string) Plugin {
 func Serve(offers ...Plugin) {
 	catalogue, err := gather(offers)
 	if err == nil && os.Getenv(pluginv1.MagicCookieKey) != pluginv1.MagicCookieValue {
-		err = fmt.Errorf("this is a plugin for stackhost, which starts it: add \"plugins: [{path: %s}]\" to the configuration file", os.Args[0])
+		err = fmt.Errorf("this is a plugin for stackhost, which starts it: "+
+			"add \"plugins: [{path: %s}]\" to the configuration file", os.Args[0])
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)

@@ -55,15 +55,23 @@ func (s *server) options() []grpc.ServerOption {
 	return []grpc.ServerOption{
 		// Fixed windows spare each message the ping by which gRPC would size them.
 		grpc.StaticStreamWindowSize(4 << 20), grpc.StaticConnWindowSize(4 << 20),
-		grpc.ChainUnaryInterceptor(func(ctx context.Context, req any, _ *grpc.UnaryServerInfo, call grpc.UnaryHandler) (_ any, err error) {
-			defer s.survive(&err)
-			return call(ctx, req)
-		}),
-		grpc.ChainStreamInterceptor(func(service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, call grpc.StreamHandler) (err error) {
-			defer s.survive(&err)
-			return call(service, stream)
-		}),
+		grpc.ChainUnaryInterceptor(s.surviveCall),
+		grpc.ChainStreamInterceptor(s.surviveStream),
 	}
+}
+
+func (s *server) surviveCall(
+	ctx context.Context, req any, _ *grpc.UnaryServerInfo, call grpc.UnaryHandler,
+) (_ any, err error) {
+	defer s.survive(&err)
+	return call(ctx, req)
+}
+
+func (s *server) surviveStream(
+	service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, call grpc.StreamHandler,
+) (err error) {
+	defer s.survive(&err)
+	return call(service, stream)
 }
 
 // survive must be deferred. It logs a panic with its stack, and puts it in *err.

@@ -38,10 +38,16 @@ type Outbox struct {
 // that send cannot deliver is lost, as on any network.
 func New(socket Socket, mtu int, send func([]byte)) *Outbox {
 	o := &Outbox{mtu: mtu, waiting: make([][]byte, 0, capacity)}
-	o.work.L, o.writable.L = &o.mu, &o.mu
+	o.work.L = &o.mu
+	o.writable.L = &o.mu
 	var sender sync.WaitGroup
 	sender.Go(func() {
-		for batch := o.swap(make([][]byte, 0, capacity)); len(batch) > 0; batch = o.swap(batch) {
+		batch := make([][]byte, 0, capacity)
+		for {
+			batch = o.swap(batch)
+			if len(batch) == 0 {
+				return
+			}
 			for _, packet := range batch {
 				send(packet)
 			}

@@ -56,10 +56,11 @@ const (
 	baseSpan = 10 * time.Second // for which the least round trip is remembered
 	// The queue is nearly empty below a tenth of the peak of the last peakRounds,
 	// and should be so once in cycleRounds.
-	peakRounds, cycleRounds = 4, 5
-	steadyRounds            = 3   // in one direction, before the velocity doubles
-	lossSpan                = 200 // segments over which loss is averaged
-	minSegments             = 2
+	peakRounds   = 4
+	cycleRounds  = 5
+	steadyRounds = 3   // in one direction, before the velocity doubles
+	lossSpan     = 200 // segments over which loss is averaged
+	minSegments  = 2
 )
 
 type controller struct {

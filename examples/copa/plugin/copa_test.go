@@ -14,7 +14,8 @@ func TestContract(t *testing.T) { plugintest.Run(t, plugins.Congestion, plugin.N
 
 func simulate(t *testing.T, path, flows string) lab.Run {
 	t.Helper()
-	text := "{duration: 30s, warmup: 10s, tcp: {congestion: copa}, path: {rate: 12Mbit, rtt: 40ms, " + path + "}, flows: [" + flows + "]}"
+	text := "{duration: 30s, warmup: 10s, tcp: {congestion: copa}, " +
+		"path: {rate: 12Mbit, rtt: 40ms, " + path + "}, flows: [" + flows + "]}"
 	study, err := lab.Parse("", []byte(text), lab.Options{})
 	if err != nil {
 		t.Fatal(err)
@@ -58,7 +59,8 @@ func TestCompetesWithAFlowThatFillsTheQueue(t *testing.T) {
 }
 
 func TestStopsCompetingWhenTheRivalLeaves(t *testing.T) {
-	if run := simulate(t, "queue: 2bdp", "{name: a}, {start: 1s, stop: 7s, tcp: {congestion: newreno}}"); run.Path.QueueDelayMean > 0.008 {
+	run := simulate(t, "queue: 2bdp", "{name: a}, {start: 1s, stop: 7s, tcp: {congestion: newreno}}")
+	if run.Path.QueueDelayMean > 0.008 {
 		t.Error("want under 8 ms")
 	}
 }

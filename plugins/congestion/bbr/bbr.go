@@ -174,7 +174,8 @@ func (b *controller) start(c *core.Control, e *core.Event) {
 	first := timedRTT{rtt, e.Now}
 	b.delay = delayFilter{least: first, recent: first}
 	b.bunching.since = e.Now
-	b.round.end, b.losses.end = e.TotalDelivered, e.TotalDelivered
+	b.round.end = e.TotalDelivered
+	b.losses.end = e.TotalDelivered
 	c.Threshold = core.MaxWindow
 
 	rtt = e.SmoothedRTT

@@ -136,7 +136,8 @@ func TestTakesOverALiveConnection(t *testing.T) {
 }
 
 func TestRefusesBadSettings(t *testing.T) {
-	for _, s := range []Settings{{Beta: 1}, {LossThreshold: -1}, {Headroom: 0.9}, {ProbeRTTInterval: time.Millisecond}} {
+	bad := []Settings{{Beta: 1}, {LossThreshold: -1}, {Headroom: 0.9}, {ProbeRTTInterval: time.Millisecond}}
+	for _, s := range bad {
 		if _, err := New(s); err == nil {
 			t.Errorf("%+v was accepted", s)
 		}

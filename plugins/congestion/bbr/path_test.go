@@ -76,7 +76,7 @@ func (p *path) step() {
 	for len(p.flight) > 0 && p.flight[0].ackAt <= p.Now {
 		k := p.flight[0]
 		p.flight = p.flight[1:]
-		p.InFlight = p.InFlight - mss
+		p.InFlight -= mss
 		if k.dropped {
 			p.drop(k.Departure)
 		} else {
@@ -95,10 +95,14 @@ func (p *path) send() {
 		p.flightStart = p.Now
 	}
 	p.event(core.Event{Kind: core.EventSent, Bytes: mss})
-	p.sent = p.sent + 1
-	p.InFlight = p.InFlight + mss
+	p.sent++
+	p.InFlight += mss
 	k := packet{deliveredAt: p.deliveredAt, flightStart: p.flightStart, Departure: core.Departure{
-		At: p.Now, InFlight: p.InFlight, TotalDelivered: p.TotalDelivered, TotalLost: p.TotalLost, AppLimited: p.AppLimited,
+		At:             p.Now,
+		InFlight:       p.InFlight,
+		TotalDelivered: p.TotalDelivered,
+		TotalLost:      p.TotalLost,
+		AppLimited:     p.AppLimited,
 	}}
 	p.linkFree = max(p.linkFree, p.Now)
 	k.dropped = (p.linkFree-p.Now).Seconds()*p.rate > float64(p.queue) || p.lossEvery > 0 && p.sent%p.lossEvery == 0
@@ -120,8 +124,8 @@ func (p *path) send() {
 func timeFor(rate float64) time.Duration { return time.Duration(mss / rate * float64(time.Second)) }
 
 func (p *path) drop(d core.Departure) {
-	p.TotalLost = p.TotalLost + mss
-	p.unreported = p.unreported + mss
+	p.TotalLost += mss
+	p.unreported += mss
 	p.event(core.Event{Kind: core.EventLost, Bytes: mss, Sent: d})
 	if p.Phase == core.PhaseOpen {
 		p.Phase = core.PhaseRecovery
@@ -143,7 +147,14 @@ func (p *path) ack(k packet) {
 		Lost: int(p.TotalLost - k.TotalLost), Sent: k.Departure,
 	}
 	r.Rate = float64(r.Delivered) / r.Interval.Seconds()
-	p.OnAck(&p.Control, &core.Ack{Flow: p.Flow, Acked: mss, Delivered: mss, Lost: p.unreported, RTT: p.Now - k.At, Rate: r})
+	p.OnAck(&p.Control, &core.Ack{
+		Flow:      p.Flow,
+		Acked:     mss,
+		Delivered: mss,
+		Lost:      p.unreported,
+		RTT:       p.Now - k.At,
+		Rate:      r,
+	})
 	p.unreported = 0
 }
 

@@ -59,7 +59,11 @@ func (b *controller) advanceStartup(c *core.Control, s *sample, lossy bool) {
 // overflowed reports whether the losses of the round that s ends are too many,
 // and too spread out, to be chance or a single burst.
 func (b *controller) overflowed(s *sample) bool {
-	return b.noSACK || b.episode.open && b.losses.runs >= startupLossRuns && b.tooLossy(s.Rate.Lost, s.Rate.Sent)
+	if b.noSACK {
+		return true
+	}
+	spreadOut := b.episode.open && b.losses.runs >= startupLossRuns
+	return spreadOut && b.tooLossy(s.Rate.Lost, s.Rate.Sent)
 }
 
 func (b *controller) enterDrain(c *core.Control) {

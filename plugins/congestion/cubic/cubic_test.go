@@ -60,7 +60,8 @@ func TestAverageWindowIsThePublishedOne(t *testing.T) {
 				}
 				got += average / 2
 			}
-			t.Logf("RTT %v, one loss in %d, C %v: %.1f segments, published %v", row.rtt, row.period, c, got, row.want[i])
+			t.Logf("RTT %v, one loss in %d, C %v: %.1f segments, published %v",
+				row.rtt, row.period, c, got, row.want[i])
 			low := 0.95
 			high := 1.05
 			// The tables give the larger of two averages, Reno's and the curve's

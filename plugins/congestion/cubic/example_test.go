@@ -15,7 +15,8 @@ func ExampleNew() {
 	}
 	controller := algorithm.NewController(core.ConnInfo{})
 	control := core.Control{Window: 100_000, Threshold: core.MaxWindow}
-	controller.OnEvent(&control, &core.Event{Kind: core.EventRecovery, Flow: core.Flow{MSS: 1000, Outstanding: 100_000}})
+	flow := core.Flow{MSS: 1000, Outstanding: 100_000}
+	controller.OnEvent(&control, &core.Event{Kind: core.EventRecovery, Flow: flow})
 	fmt.Println("window after a loss:", control.Window)
 	// Output: window after a loss: 80000
 }

@@ -14,8 +14,9 @@ const name = "dctcp"
 
 func init() {
 	plugins.Register(plugins.Congestion, plugins.Info{
-		Name:        name,
-		Description: "slows down by the share of data that ECN marks; for both ends, inside a data centre only (RFC 8257)",
+		Name: name,
+		Description: "slows down by the share of data that ECN marks; " +
+			"for both ends, inside a data centre only (RFC 8257)",
 	}, New)
 }
 

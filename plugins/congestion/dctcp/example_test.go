@@ -17,7 +17,8 @@ func ExampleNew() {
 	control := core.Control{Window: 100_000, Threshold: 100_000}
 	// Two round trips without a mark bring alpha down to a quarter.
 	for range 2 {
-		controller.OnAck(&control, &core.Ack{Flow: core.Flow{MSS: 1000}, Acked: 100_000, Delivered: 100_000, RoundStart: true})
+		ack := core.Ack{Flow: core.Flow{MSS: 1000}, Acked: 100_000, Delivered: 100_000, RoundStart: true}
+		controller.OnAck(&control, &ack)
 	}
 	controller.OnEvent(&control, &core.Event{Kind: core.EventMarked, Flow: core.Flow{MSS: 1000}})
 	fmt.Println("window after a mark:", control.Window)

@@ -16,7 +16,8 @@ func init() {
 	plugins.Register(plugins.Congestion, plugins.Info{
 		Name:        name,
 		Description: "a constant window, as a baseline for experiments",
-		Warning:     "breaks MUST-19 of RFC 9293: without slow start or congestion avoidance it can cause congestion collapse",
+		Warning: "breaks MUST-19 of RFC 9293: " +
+			"without slow start or congestion avoidance it can cause congestion collapse",
 	}, New)
 }
 

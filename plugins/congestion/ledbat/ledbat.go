@@ -19,8 +19,9 @@ const name = "ledbat"
 
 func init() {
 	plugins.Register(plugins.Congestion, plugins.Info{
-		Name:        name,
-		Description: "for background transfers: holds the queueing delay at a target and yields to other flows (RFC 6817)",
+		Name: name,
+		Description: "for background transfers: " +
+			"holds the queueing delay at a target and yields to other flows (RFC 6817)",
 	}, New)
 }
 
@@ -124,5 +125,8 @@ func (l *controller) Gauges() []core.Gauge {
 	if l.delay.usingOneWay {
 		oneWay = 1
 	}
-	return []core.Gauge{{Name: "queueing_delay_seconds", Value: l.delay.queueing.Seconds()}, {Name: "one_way", Value: oneWay}}
+	return []core.Gauge{
+		{Name: "queueing_delay_seconds", Value: l.delay.queueing.Seconds()},
+		{Name: "one_way", Value: oneWay},
+	}
 }

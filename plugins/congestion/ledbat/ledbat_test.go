@@ -83,8 +83,8 @@ func TestOneWayDelayLeavesOutTheWayBack(t *testing.T) {
 			}
 		})
 		s.Rounds(4)
-		s.RTT = s.RTT + 40*ms
-		back = back + 30*ms
+		s.RTT += 40 * ms
+		back += 30 * ms
 		s.Rounds(4)
 		near(t, s.Gauge("queueing_delay_seconds"), c.want, 0.001, why)
 	}

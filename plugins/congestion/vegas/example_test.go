@@ -19,7 +19,8 @@ func ExampleNew() {
 	// A round trip of 50 ms on a path of 40 ms means that 20 segments are queued.
 	flow := core.Flow{MSS: 1000, MinRTT: 40 * time.Millisecond}
 	for range 2 {
-		controller.OnAck(&control, &core.Ack{Flow: flow, Delivered: 100_000, RTT: 50 * time.Millisecond, RoundStart: true})
+		ack := core.Ack{Flow: flow, Delivered: 100_000, RTT: 50 * time.Millisecond, RoundStart: true}
+		controller.OnAck(&control, &ack)
 	}
 	fmt.Println("window after a round:", control.Window)
 	// Output: window after a round: 99000

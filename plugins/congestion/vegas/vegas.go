@@ -152,5 +152,8 @@ func (v *controller) OnEvent(c *core.Control, e *core.Event) {
 }
 
 func (v *controller) Gauges() []core.Gauge {
-	return []core.Gauge{{Name: "queued_segments", Value: v.queued}, {Name: "base_rtt_seconds", Value: v.baseRTT.Seconds()}}
+	return []core.Gauge{
+		{Name: "queued_segments", Value: v.queued},
+		{Name: "base_rtt_seconds", Value: v.baseRTT.Seconds()},
+	}
 }

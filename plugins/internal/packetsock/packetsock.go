@@ -71,10 +71,15 @@ func (r *Reader) Read(batch []drivers.Packet) (n int, err error) {
 		checksum := field(0)
 		start := field(1)
 		offset := field(2)
-		if partial := int(drivers.ChecksumPartial); checksum < partial || checksum == partial && start+offset+2 <= int(length) {
+		partial := int(drivers.ChecksumPartial)
+		checksumFits := start+offset+2 <= int(length)
+		if checksum < partial || checksum == partial && checksumFits {
 			batch[n] = drivers.Packet{
-				Data:     append(batch[n].Data[:0], record[headerLen:]...),
-				Checksum: drivers.Checksum(checksum), ChecksumStart: start, ChecksumOffset: offset, SegmentSize: field(3),
+				Data:           append(batch[n].Data[:0], record[headerLen:]...),
+				Checksum:       drivers.Checksum(checksum),
+				ChecksumStart:  start,
+				ChecksumOffset: offset,
+				SegmentSize:    field(3),
 			}
 			n++
 		}

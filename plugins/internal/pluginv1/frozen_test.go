@@ -41,7 +41,9 @@ func promises() (lines []string) {
 			each(e.Values(), func(v protoreflect.EnumValueDescriptor) { add(e.Name(), v.Name(), v.Number()) })
 		})
 		each(file.Services(), func(s protoreflect.ServiceDescriptor) {
-			each(s.Methods(), func(m protoreflect.MethodDescriptor) { add(s.Name(), m.Name(), m.Input().Name(), m.Output().Name()) })
+			each(s.Methods(), func(m protoreflect.MethodDescriptor) {
+				add(s.Name(), m.Name(), m.Input().Name(), m.Output().Name())
+			})
 		})
 		return true
 	})

@@ -64,13 +64,20 @@ func EncodeAck(a *core.Ack) *pluginv1.Step {
 		Lost: int64(a.Rate.Lost), Sent: &m.sent,
 	}
 	m.ack = pluginv1.Ack{
-		Acked: int64(a.Acked), Sacked: int64(a.SACKed), Delivered: int64(a.Delivered), Lost: int64(a.Lost),
-		Marked: int64(a.Marked), Rtt: int64(a.RTT), RoundStart: a.RoundStart, WindowLimited: a.WindowLimited, Rate: &m.rate,
-		Timestamps: encodeTimestamps(a.Timestamps),
+		Acked:         int64(a.Acked),
+		Sacked:        int64(a.SACKed),
+		Delivered:     int64(a.Delivered),
+		Lost:          int64(a.Lost),
+		Marked:        int64(a.Marked),
+		Rtt:           int64(a.RTT),
+		RoundStart:    a.RoundStart,
+		WindowLimited: a.WindowLimited,
+		Rate:          &m.rate,
+		Timestamps:    encodeTimestamps(a.Timestamps),
 	}
+	m.what.Ack = &m.ack
 	m.step.Flow = &m.flow
 	m.step.What = &m.what
-	m.what.Ack = &m.ack
 	return &m.step
 }
 
@@ -79,12 +86,21 @@ func DecodeAck(step *pluginv1.Step) core.Ack {
 	m := step.GetAck()
 	r := m.GetRate()
 	return core.Ack{
-		Flow:  decodeFlow(step.GetFlow()),
-		Acked: int(m.GetAcked()), SACKed: int(m.GetSacked()), Delivered: int(m.GetDelivered()), Lost: int(m.GetLost()),
-		Marked: int(m.GetMarked()), RTT: time.Duration(m.GetRtt()), RoundStart: m.GetRoundStart(), WindowLimited: m.GetWindowLimited(),
+		Flow:          decodeFlow(step.GetFlow()),
+		Acked:         int(m.GetAcked()),
+		SACKed:        int(m.GetSacked()),
+		Delivered:     int(m.GetDelivered()),
+		Lost:          int(m.GetLost()),
+		Marked:        int(m.GetMarked()),
+		RTT:           time.Duration(m.GetRtt()),
+		RoundStart:    m.GetRoundStart(),
+		WindowLimited: m.GetWindowLimited(),
 		Rate: core.RateSample{
-			Rate: r.GetRate(), Delivered: int(r.GetDelivered()), Interval: time.Duration(r.GetInterval()),
-			Lost: int(r.GetLost()), Sent: decodeDeparture(r.GetSent()),
+			Rate:      r.GetRate(),
+			Delivered: int(r.GetDelivered()),
+			Interval:  time.Duration(r.GetInterval()),
+			Lost:      int(r.GetLost()),
+			Sent:      decodeDeparture(r.GetSent()),
 		},
 		Timestamps: decodeTimestamps(m.GetTimestamps()),
 	}
@@ -100,16 +116,21 @@ func EncodeEvent(e *core.Event) *pluginv1.Step {
 	})
 	encodeFlow(&m.flow, &e.Flow)
 	m.event = pluginv1.Event{
-		Kind: pluginv1.EventKind(e.Kind), Bytes: int64(e.Bytes), Repeated: e.Repeated, Idle: int64(e.Idle),
-		PriorWindow: int64(e.PriorWindow), PriorThreshold: int64(e.PriorThreshold), InitialWindow: int64(e.InitialWindow),
+		Kind:           pluginv1.EventKind(e.Kind),
+		Bytes:          int64(e.Bytes),
+		Repeated:       e.Repeated,
+		Idle:           int64(e.Idle),
+		PriorWindow:    int64(e.PriorWindow),
+		PriorThreshold: int64(e.PriorThreshold),
+		InitialWindow:  int64(e.InitialWindow),
 	}
 	if e.Sent != (core.Departure{}) {
 		m.event.Sent = new(pluginv1.Departure)
 		encodeDeparture(m.event.Sent, &e.Sent)
 	}
+	m.what.Event = &m.event
 	m.step.Flow = &m.flow
 	m.step.What = &m.what
-	m.what.Event = &m.event
 	return &m.step
 }
 
@@ -117,9 +138,15 @@ func EncodeEvent(e *core.Event) *pluginv1.Step {
 func DecodeEvent(step *pluginv1.Step) core.Event {
 	m := step.GetEvent()
 	return core.Event{
-		Flow: decodeFlow(step.GetFlow()), Kind: core.EventKind(m.GetKind()), Bytes: int(m.GetBytes()),
-		Repeated: m.GetRepeated(), Sent: decodeDeparture(m.GetSent()), Idle: time.Duration(m.GetIdle()),
-		PriorWindow: int(m.GetPriorWindow()), PriorThreshold: int(m.GetPriorThreshold()), InitialWindow: int(m.GetInitialWindow()),
+		Flow:           decodeFlow(step.GetFlow()),
+		Kind:           core.EventKind(m.GetKind()),
+		Bytes:          int(m.GetBytes()),
+		Repeated:       m.GetRepeated(),
+		Sent:           decodeDeparture(m.GetSent()),
+		Idle:           time.Duration(m.GetIdle()),
+		PriorWindow:    int(m.GetPriorWindow()),
+		PriorThreshold: int(m.GetPriorThreshold()),
+		InitialWindow:  int(m.GetInitialWindow()),
 	}
 }
 

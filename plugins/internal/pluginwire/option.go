@@ -13,9 +13,18 @@ import (
 func EncodeOptionInput(in *core.OptionInput) *pluginv1.OptionInput {
 	h := &in.Header
 	return &pluginv1.OptionInput{
-		Now: int64(in.Now), SourcePort: uint32(h.SrcPort), DestinationPort: uint32(h.DstPort),
-		Seq: uint32(h.Seq), Ack: uint32(h.Ack), Flags: uint32(h.Flags), Window: uint32(h.Window), Urgent: uint32(h.Urgent),
-		PayloadLength: uint32(in.PayloadLen), Option: bytes.Clone(in.Option), AtEdge: in.AtEdge, Acceptable: in.Acceptable,
+		Now:             int64(in.Now),
+		SourcePort:      uint32(h.SrcPort),
+		DestinationPort: uint32(h.DstPort),
+		Seq:             uint32(h.Seq),
+		Ack:             uint32(h.Ack),
+		Flags:           uint32(h.Flags),
+		Window:          uint32(h.Window),
+		Urgent:          uint32(h.Urgent),
+		PayloadLength:   uint32(in.PayloadLen),
+		Option:          bytes.Clone(in.Option),
+		AtEdge:          in.AtEdge,
+		Acceptable:      in.Acceptable,
 	}
 }
 
@@ -24,28 +33,53 @@ func DecodeOptionInput(m *pluginv1.OptionInput) *core.OptionInput {
 	return &core.OptionInput{
 		Now: core.Time(m.Now),
 		Header: segment.Header{
-			SrcPort: uint16(m.SourcePort), DstPort: uint16(m.DestinationPort), Seq: segment.Seq(m.Seq), Ack: segment.Seq(m.Ack),
-			Flags: segment.Flags(m.Flags), Window: uint16(m.Window), Urgent: uint16(m.Urgent),
+			SrcPort: uint16(m.SourcePort),
+			DstPort: uint16(m.DestinationPort),
+			Seq:     segment.Seq(m.Seq),
+			Ack:     segment.Seq(m.Ack),
+			Flags:   segment.Flags(m.Flags),
+			Window:  uint16(m.Window),
+			Urgent:  uint16(m.Urgent),
 		},
-		PayloadLen: int(m.PayloadLength), Option: m.Option, AtEdge: m.AtEdge, Acceptable: m.Acceptable,
+		PayloadLen: int(m.PayloadLength),
+		Option:     m.Option,
+		AtEdge:     m.AtEdge,
+		Acceptable: m.Acceptable,
 	}
 }
 
 // EncodeOptionOutput copies out, for a plugin that may write room bytes.
 func EncodeOptionOutput(out *core.OptionOutput, room int) *pluginv1.OptionOutput {
 	return &pluginv1.OptionOutput{
-		Now: int64(out.Now), Flags: uint32(out.Flags), Seq: uint32(out.Seq), Ack: uint32(out.Ack), Unacked: uint32(out.Unacked),
-		Unsent: int64(out.Unsent), Retransmission: out.Retransmission, Mss: int64(out.MSS), Scale: uint32(out.Scale),
-		Sack: encodeBlocks(out.SACK), UserTimeout: int64(out.UserTimeout), Room: uint32(room),
+		Now:            int64(out.Now),
+		Flags:          uint32(out.Flags),
+		Seq:            uint32(out.Seq),
+		Ack:            uint32(out.Ack),
+		Unacked:        uint32(out.Unacked),
+		Unsent:         int64(out.Unsent),
+		Retransmission: out.Retransmission,
+		Mss:            int64(out.MSS),
+		Scale:          uint32(out.Scale),
+		Sack:           encodeBlocks(out.SACK),
+		UserTimeout:    int64(out.UserTimeout),
+		Room:           uint32(room),
 	}
 }
 
 // DecodeOptionOutput undoes EncodeOptionOutput.
 func DecodeOptionOutput(m *pluginv1.OptionOutput) *core.OptionOutput {
 	return &core.OptionOutput{
-		Now: core.Time(m.Now), Flags: segment.Flags(m.Flags), Seq: segment.Seq(m.Seq), Ack: segment.Seq(m.Ack),
-		Unacked: segment.Seq(m.Unacked), Unsent: int(m.Unsent), Retransmission: m.Retransmission,
-		MSS: int(m.Mss), Scale: uint8(m.Scale), SACK: decodeBlocks(m.Sack), UserTimeout: time.Duration(m.UserTimeout),
+		Now:            core.Time(m.Now),
+		Flags:          segment.Flags(m.Flags),
+		Seq:            segment.Seq(m.Seq),
+		Ack:            segment.Seq(m.Ack),
+		Unacked:        segment.Seq(m.Unacked),
+		Unsent:         int(m.Unsent),
+		Retransmission: m.Retransmission,
+		MSS:            int(m.Mss),
+		Scale:          uint8(m.Scale),
+		SACK:           decodeBlocks(m.Sack),
+		UserTimeout:    time.Duration(m.UserTimeout),
 	}
 }
 

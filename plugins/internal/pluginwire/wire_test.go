@@ -114,9 +114,15 @@ func TestEveryFieldOfAnOptionCrosses(t *testing.T) {
 // of the protocol.
 func TestEnumsHaveTheNumbersOfGo(t *testing.T) {
 	got := []fmt.Stringer{
-		pluginv1.Phase(core.PhaseOpen), pluginv1.Phase(core.PhaseMarked), pluginv1.Phase(core.PhaseRecovery), pluginv1.Phase(core.PhaseTimeout),
-		pluginv1.OptionScope(core.ScopeNone), pluginv1.OptionScope(core.ScopeHandshake), pluginv1.OptionScope(core.ScopeConnection),
-		pluginv1.Framing(drivers.FramingIP), pluginv1.Framing(drivers.FramingEthernet),
+		pluginv1.Phase(core.PhaseOpen),
+		pluginv1.Phase(core.PhaseMarked),
+		pluginv1.Phase(core.PhaseRecovery),
+		pluginv1.Phase(core.PhaseTimeout),
+		pluginv1.OptionScope(core.ScopeNone),
+		pluginv1.OptionScope(core.ScopeHandshake),
+		pluginv1.OptionScope(core.ScopeConnection),
+		pluginv1.Framing(drivers.FramingIP),
+		pluginv1.Framing(drivers.FramingEthernet),
 	}
 	for _, k := range []core.EventKind{
 		core.EventStart, core.EventSent, core.EventLost, core.EventRecovery, core.EventMarked, core.EventTimeout,
@@ -124,14 +130,22 @@ func TestEnumsHaveTheNumbersOfGo(t *testing.T) {
 	} {
 		got = append(got, pluginv1.EventKind(k))
 	}
-	for _, k := range []core.RTOEventKind{core.RTOStart, core.RTOSample, core.RTOExpired, core.RTOEstablished, core.RTOSpurious, core.RTOWake} {
+	for _, k := range []core.RTOEventKind{
+		core.RTOStart,
+		core.RTOSample,
+		core.RTOExpired,
+		core.RTOEstablished,
+		core.RTOSpurious,
+		core.RTOWake,
+	} {
 		got = append(got, pluginv1.RTOEventKind(k))
 	}
 	want := strings.Fields(`PHASE_OPEN PHASE_MARKED PHASE_RECOVERY PHASE_TIMEOUT
 		OPTION_SCOPE_NONE OPTION_SCOPE_HANDSHAKE OPTION_SCOPE_CONNECTION FRAMING_IP FRAMING_ETHERNET
 		EVENT_KIND_START EVENT_KIND_SENT EVENT_KIND_LOST EVENT_KIND_RECOVERY EVENT_KIND_MARKED EVENT_KIND_TIMEOUT
 		EVENT_KIND_RECOVERED EVENT_KIND_UNDO EVENT_KIND_IDLE EVENT_KIND_MSS 10
-		RTO_EVENT_KIND_START RTO_EVENT_KIND_SAMPLE RTO_EVENT_KIND_EXPIRED RTO_EVENT_KIND_ESTABLISHED RTO_EVENT_KIND_SPURIOUS 5`)
+		RTO_EVENT_KIND_START RTO_EVENT_KIND_SAMPLE RTO_EVENT_KIND_EXPIRED
+		RTO_EVENT_KIND_ESTABLISHED RTO_EVENT_KIND_SPURIOUS 5`)
 	if fmt.Sprint(got) != fmt.Sprint(want) {
 		t.Errorf("got %v, want %v", got, want)
 	}

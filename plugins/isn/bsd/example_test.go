@@ -14,6 +14,9 @@ func ExampleNew() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(isn.Generate(core.ConnInfo{}), isn.Generate(core.ConnInfo{}), isn.Generate(core.ConnInfo{Now: time.Second}))
+	first := isn.Generate(core.ConnInfo{})
+	second := isn.Generate(core.ConnInfo{})
+	later := isn.Generate(core.ConnInfo{Now: time.Second})
+	fmt.Println(first, second, later)
 	// Output: 1 64001 256001
 }

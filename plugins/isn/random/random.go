@@ -17,7 +17,8 @@ func init() {
 	plugins.Register(plugins.ISN, plugins.Info{
 		Name:        name,
 		Description: "a fresh random number for each connection",
-		Warning:     "breaks MUST-8 of RFC 9293: with no clock, a new connection can take the segments of an old one for its own",
+		Warning: "breaks MUST-8 of RFC 9293: " +
+			"with no clock, a new connection can take the segments of an old one for its own",
 	}, New)
 }
 

@@ -10,7 +10,10 @@ import (
 )
 
 func conn() core.ConnInfo {
-	return core.ConnInfo{Local: netip.MustParseAddrPort("10.0.0.1:80"), Remote: netip.MustParseAddrPort("10.0.0.2:4000")}
+	return core.ConnInfo{
+		Local:  netip.MustParseAddrPort("10.0.0.1:80"),
+		Remote: netip.MustParseAddrPort("10.0.0.2:4000"),
+	}
 }
 
 func TestNumbersOfOnePairFollowTheClock(t *testing.T) {

@@ -92,7 +92,9 @@ func (o *option) NewHandler(info core.ConnInfo) core.OptionHandler {
 // cookieIn returns an option's cookie, which is empty in a request for one. It
 // reports whether the length is legal (RFC 7413 §4.1.1).
 func cookieIn(option []byte) (cookie []byte, ok bool) {
-	if n := len(option) - frameLen; n != 0 && (n < 4 || n > 16 || n%2 != 0) {
+	n := len(option) - frameLen
+	legal := n >= 4 && n <= 16 && n%2 == 0
+	if n != 0 && !legal {
 		return nil, false
 	}
 	return option[frameLen:], true

@@ -36,11 +36,14 @@ func dial(o core.Option, now core.Time, server string) (h core.OptionHandler, se
 
 func learn(o core.Option, server string, answer []byte, mss int) {
 	h, _, _ := dial(o, 0, server)
-	h.Negotiate(&core.OptionInput{Header: segment.Header{Flags: segment.SYN | segment.ACK}, Option: answer}, &core.Terms{MSS: mss})
+	synAck := segment.Header{Flags: segment.SYN | segment.ACK}
+	h.Negotiate(&core.OptionInput{Header: synAck, Option: answer}, &core.Terms{MSS: mss})
 }
 
 // hear returns a server, the option in its SYN-ACK, and whether it took the data.
-func hear(o core.Option, now core.Time, client string, secret byte, shown []byte) (h core.OptionHandler, answer []byte, early bool) {
+func hear(
+	o core.Option, now core.Time, client string, secret byte, shown []byte,
+) (h core.OptionHandler, answer []byte, early bool) {
 	h = o.NewHandler(core.ConnInfo{Remote: netip.MustParseAddrPort(client), Secret: [16]byte{secret}})
 	var terms core.Terms
 	if h.Negotiate(&core.OptionInput{Now: now, Option: shown, PayloadLen: 1}, &terms) != core.ScopeNone {
@@ -98,14 +101,19 @@ func TestCacheForgetsTheServerUsedLongestAgo(t *testing.T) {
 func TestLostSYNPausesOnePath(t *testing.T) {
 	o := mustNew(t, Settings{Backoff: time.Minute})
 	h, _, _ := dial(o, 0, "10.0.0.1:80")
-	if b := h.Write(room(), &core.OptionOutput{Now: time.Second, Flags: segment.SYN, Retransmission: true}); len(b) != 0 {
+	repeated := &core.OptionOutput{Now: time.Second, Flags: segment.SYN, Retransmission: true}
+	if b := h.Write(room(), repeated); len(b) != 0 {
 		t.Errorf("the second SYN has %v", b)
 	}
 	for _, c := range []struct {
 		now    core.Time
 		server string
 		want   []byte
-	}{{time.Minute, "10.0.0.1:80", nil}, {time.Minute, "10.0.0.1:81", request}, {61 * time.Second, "10.0.0.1:80", request}} {
+	}{
+		{time.Minute, "10.0.0.1:80", nil},
+		{time.Minute, "10.0.0.1:81", request},
+		{61 * time.Second, "10.0.0.1:80", request},
+	} {
 		if _, sent, _ := dial(o, c.now, c.server); !bytes.Equal(sent, c.want) {
 			t.Errorf("%s at %v: sent %v", c.server, c.now, sent)
 		}
@@ -118,7 +126,8 @@ func TestRefusedDataPausesThePath(t *testing.T) {
 		learn(o, "10.0.0.1:80", []byte{kind, 6, 1, 2, 3, 4}, 1400)
 		h, _, _ := dial(o, 0, "10.0.0.1:80")
 		h.Write(room(), &core.OptionOutput{Flags: segment.SYN, Unsent: 100})
-		h.Negotiate(&core.OptionInput{Header: segment.Header{Flags: segment.SYN | segment.ACK, Ack: ack}}, new(core.Terms))
+		synAck := segment.Header{Flags: segment.SYN | segment.ACK, Ack: ack}
+		h.Negotiate(&core.OptionInput{Header: synAck}, new(core.Terms))
 		if _, sent, _ := dial(o, time.Second, "10.0.0.1:80"); (len(sent) == 0) != paused {
 			t.Errorf("after an ACK of %d the next SYN has %v", ack, sent)
 		}
@@ -143,7 +152,8 @@ func TestCookieIsGoodForOneAddressAndKey(t *testing.T) {
 		if len(cookie) != frameLen+cookieLen || early {
 			t.Fatalf("%s: a request got %v; data taken: %t", what, cookie, early)
 		}
-		if _, fresh, early := hear(mustNew(t, c.second), 0, c.client, c.secret, cookie); early != c.good || (len(fresh) == 0) != c.good {
+		_, fresh, early := hear(mustNew(t, c.second), 0, c.client, c.secret, cookie)
+		if early != c.good || (len(fresh) == 0) != c.good {
 			t.Errorf("%s: answered %v; data taken: %t", what, fresh, early)
 		}
 	}

@@ -10,7 +10,8 @@ import (
 )
 
 func ExampleNew() {
-	option, err := md5.New(md5.Settings{Peers: []md5.Peer{{Prefix: netip.MustParsePrefix("192.0.2.0/24"), Key: "sesame"}}})
+	peers := []md5.Peer{{Prefix: netip.MustParsePrefix("192.0.2.0/24"), Key: "sesame"}}
+	option, err := md5.New(md5.Settings{Peers: peers})
 	if err != nil {
 		log.Fatal(err)
 	}

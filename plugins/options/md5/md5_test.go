@@ -17,7 +17,8 @@ func handlerFor(t *testing.T, s Settings, local, remote string) *handler {
 	if err != nil {
 		t.Fatal(err)
 	}
-	h, _ := o.NewHandler(core.ConnInfo{Local: netip.MustParseAddrPort(local), Remote: netip.MustParseAddrPort(remote)}).(*handler)
+	info := core.ConnInfo{Local: netip.MustParseAddrPort(local), Remote: netip.MustParseAddrPort(remote)}
+	h, _ := o.NewHandler(info).(*handler)
 	return h
 }
 
@@ -39,7 +40,10 @@ func verifies(h *handler, b []byte) bool {
 }
 
 func TestSignatureCoversHeaderDataAddressesAndKey(t *testing.T) {
-	for _, ends := range [][3]string{{"10.0.0.1:1", "10.0.0.2:2", "10.0.0.3:1"}, {"[fd00::1]:1", "[fd00::2]:2", "[fd00::3]:1"}} {
+	for _, ends := range [][3]string{
+		{"10.0.0.1:1", "10.0.0.2:2", "10.0.0.3:1"},
+		{"[fd00::1]:1", "[fd00::2]:2", "[fd00::3]:1"},
+	} {
 		key := Settings{Key: "k"}
 		b := signed(handlerFor(t, key, ends[0], ends[1]), segment.ACK, 0)
 		receiver := handlerFor(t, key, ends[1], ends[0])
@@ -82,7 +86,12 @@ func TestLongestPrefixChoosesTheKey(t *testing.T) {
 		{netip.MustParsePrefix("10.1.0.0/16"), "narrow"},
 		{netip.MustParsePrefix("fe80::/64"), "link"},
 	}}
-	for peer, want := range map[string]string{"10.2.0.1:1": "wide", "10.1.0.1:1": "narrow", "[fe80::1%a]:1": "link", "11.0.0.1:1": "other"} {
+	for peer, want := range map[string]string{
+		"10.2.0.1:1":    "wide",
+		"10.1.0.1:1":    "narrow",
+		"[fe80::1%a]:1": "link",
+		"11.0.0.1:1":    "other",
+	} {
 		if got := string(handlerFor(t, s, peer, peer).key); got != want {
 			t.Errorf("%s has key %q, not %q", peer, got, want)
 		}

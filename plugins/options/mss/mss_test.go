@@ -34,7 +34,8 @@ func TestNegotiate(t *testing.T) {
 		var terms core.Terms
 		scope := option{}.Negotiate(&core.OptionInput{Option: c.option}, &terms)
 		if terms.MSS != c.want || scope != core.ScopeHandshake {
-			t.Errorf("%v: MSS %d, scope %d; want %d, and ours announced in any case", c.option, terms.MSS, scope, c.want)
+			t.Errorf("%v: MSS %d, scope %d; want %d, and ours announced in any case",
+				c.option, terms.MSS, scope, c.want)
 		}
 	}
 }

@@ -93,7 +93,8 @@ func TestPAWSAndWhatIsEchoed(t *testing.T) {
 			Now: c.now, Header: segment.Header{Flags: c.flags | segment.ACK},
 			Option: encode(c.value, 0), Acceptable: true, AtEdge: !c.beyondAHole,
 		}, &result)
-		if _, echo := write(h, c.now, segment.ACK); echo != c.echo || result.Verdict != c.verdict || result.Newer != c.newer {
+		_, echo := write(h, c.now, segment.ACK)
+		if echo != c.echo || result.Verdict != c.verdict || result.Newer != c.newer {
 			t.Errorf("%s: echo %d, verdict %d, newer %t", name, echo, result.Verdict, result.Newer)
 		}
 	}
@@ -124,7 +125,11 @@ func TestOnlyAPlausibleEchoDatesASegment(t *testing.T) {
 		"without ACK":     {value, 0, 0},
 	} {
 		var result core.OptionResult
-		h.Read(&core.OptionInput{Now: sent + 40*time.Millisecond, Header: segment.Header{Flags: c.flags}, Option: encode(6, c.echo)}, &result)
+		h.Read(&core.OptionInput{
+			Now:    sent + 40*time.Millisecond,
+			Header: segment.Header{Flags: c.flags},
+			Option: encode(6, c.echo),
+		}, &result)
 		if got := result.Timestamps; !got.Present || got.EchoSent != c.want || (got.Tick != 0) != (c.want != 0) {
 			t.Errorf("%s: %+v", name, got)
 		}

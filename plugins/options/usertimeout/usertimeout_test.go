@@ -51,7 +51,8 @@ func TestPeersTimeoutCountsWithinTheLimits(t *testing.T) {
 		h.Read(&core.OptionInput{Option: c.option}, &stray)
 		h.Read(&core.OptionInput{Option: c.option, Acceptable: true}, &result)
 		if terms.UserTimeout != max(c.want, s.Advertise) || result.UserTimeout != c.want || stray.UserTimeout != 0 {
-			t.Errorf("%s: %v in a SYN, %v later, %v out of window", what, terms.UserTimeout, result.UserTimeout, stray.UserTimeout)
+			t.Errorf("%s: %v in a SYN, %v later, %v out of window",
+				what, terms.UserTimeout, result.UserTimeout, stray.UserTimeout)
 		}
 	}
 }
@@ -61,7 +62,8 @@ func TestOwnTimeoutIsAnnouncedAtTheStartAndWhenItChanges(t *testing.T) {
 	expect := func(flags segment.Flags, current time.Duration, times int, want ...byte) {
 		t.Helper()
 		for range times {
-			if b := h.Write(make([]byte, 0, length), &core.OptionOutput{Flags: flags, UserTimeout: current}); !bytes.Equal(b, want) {
+			out := &core.OptionOutput{Flags: flags, UserTimeout: current}
+			if b := h.Write(make([]byte, 0, length), out); !bytes.Equal(b, want) {
 				t.Fatalf("%v has %v, not %v", flags, b, want)
 			}
 		}
@@ -76,7 +78,8 @@ func TestOwnTimeoutIsAnnouncedAtTheStartAndWhenItChanges(t *testing.T) {
 }
 
 func TestLimitsMustBeInOrder(t *testing.T) {
-	for _, s := range []Settings{{Min: 2 * time.Hour}, {Advertise: time.Second}, {Advertise: 2 * time.Hour}, {Max: -1}} {
+	disordered := []Settings{{Min: 2 * time.Hour}, {Advertise: time.Second}, {Advertise: 2 * time.Hour}, {Max: -1}}
+	for _, s := range disordered {
 		if _, err := New(s); err == nil {
 			t.Errorf("%+v passes", s)
 		}

@@ -65,7 +65,8 @@ func (s *Sender) Rounds(n int) {
 
 func (s *Sender) round(afterAck func()) {
 	s.acks = 0
-	for left, i := s.Window, acksPerRound; i > 0; i-- {
+	left := s.Window
+	for i := acksPerRound; i > 0; i-- {
 		s.Now += s.RTT / acksPerRound
 		bytes := left / i
 		left -= bytes

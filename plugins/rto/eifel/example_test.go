@@ -18,7 +18,8 @@ func ExampleNew() {
 	fmt.Println(estimator.Update(core.RTOEvent{Kind: core.RTOSample, RTT: 100 * time.Millisecond}))
 	estimator.Update(core.RTOEvent{Kind: core.RTOExpired, Now: time.Second})
 	estimator.Update(core.RTOEvent{Kind: core.RTOSpurious, Now: 2 * time.Second})
-	fmt.Println(estimator.Update(core.RTOEvent{Kind: core.RTOSample, Now: 3 * time.Second, RTT: 400 * time.Millisecond}))
+	sample := core.RTOEvent{Kind: core.RTOSample, Now: 3 * time.Second, RTT: 400 * time.Millisecond}
+	fmt.Println(estimator.Update(sample))
 	// Output:
 	// 300ms
 	// 1.2s

@@ -15,7 +15,8 @@ func init() {
 	plugins.Register(plugins.RTO, plugins.Info{
 		Name:        name,
 		Description: "a constant timeout, whatever the round trip",
-		Warning:     "breaks MUST-18 of RFC 9293, and MUST-19 unless backoff is set: on a slow path it sends everything again and again",
+		Warning: "breaks MUST-18 of RFC 9293, and MUST-19 unless backoff is set: " +
+			"on a slow path it sends everything again and again",
 	}, New)
 }
 

@@ -17,7 +17,8 @@ func init() {
 	plugins.Register(plugins.RTO, plugins.Info{
 		Name:        name,
 		Description: "smoothed round trip plus the recent peak of its variation, which has a floor, as in Linux",
-		Warning:     "breaks MUST-18 of RFC 9293, as Linux does: it keeps Karn's rule, but the variation is not RFC 6298's",
+		Warning: "breaks MUST-18 of RFC 9293, as Linux does: " +
+			"it keeps Karn's rule, but the variation is not RFC 6298's",
 	}, New)
 }
 

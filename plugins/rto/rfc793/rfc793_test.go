@@ -46,7 +46,8 @@ func TestFormulaBelievesEverySample(t *testing.T) {
 }
 
 func TestBoundsAndBackoff(t *testing.T) {
-	play(t, Settings{UBound: 3 * time.Second}, []step{{sample(ms), 1000 * ms}, {expired, 2000 * ms}, {expired, 3000 * ms}})
+	bounded := []step{{sample(ms), 1000 * ms}, {expired, 2000 * ms}, {expired, 3000 * ms}}
+	play(t, Settings{UBound: 3 * time.Second}, bounded)
 	play(t, Settings{NoBackoff: true}, []step{{start, 1000 * ms}, {expired, 1000 * ms}})
 }
 

@@ -30,10 +30,13 @@ func bind(attr *syscall.SysProcAttr) {
 // hands its children to the keeper.
 func killOrphans() {
 	self := strconv.Itoa(os.Getpid())
-	for limit := time.Now().Add(time.Second); time.Now().Before(limit); {
-		if pid, err := syscall.Wait4(-1, nil, syscall.WNOHANG, nil); err != nil {
+	limit := time.Now().Add(time.Second)
+	for time.Now().Before(limit) {
+		reaped, err := syscall.Wait4(-1, nil, syscall.WNOHANG, nil)
+		if err != nil {
 			return
-		} else if pid > 0 {
+		}
+		if reaped > 0 {
 			continue
 		}
 		all, _ := os.ReadDir("/proc")

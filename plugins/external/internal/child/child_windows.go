@@ -33,7 +33,9 @@ func (c *Child) start(s Spec, stdout, stderr *os.File) error {
 		return err
 	}
 	var joined error
-	err = program.Process.WithHandle(func(h uintptr) { joined = windows.AssignProcessToJobObject(job, windows.Handle(h)) })
+	err = program.Process.WithHandle(func(h uintptr) {
+		joined = windows.AssignProcessToJobObject(job, windows.Handle(h))
+	})
 	err = errors.Join(err, joined)
 	if err != nil {
 		c.kill()

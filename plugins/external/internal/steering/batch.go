@@ -105,11 +105,13 @@ func (s *session) accept(b *batch, answer *pluginv1.Decisions) error {
 	defer s.hub.mu.Unlock()
 	// A decision is stale if the connection has had to act for itself since the report.
 	offer := func(r *report, changed bool) {
-		if st := r.seat; st.epoch == r.then.epoch {
-			st.fresh = true
-			if changed && st.wake != nil && !st.released {
-				wakes = append(wakes, st.wake)
-			}
+		st := r.seat
+		if st.epoch != r.then.epoch {
+			return
+		}
+		st.fresh = true
+		if changed && st.wake != nil && !st.released {
+			wakes = append(wakes, st.wake)
 		}
 	}
 	for i, d := range controls {
@@ -161,10 +163,13 @@ func (s *session) acceptControl(r *report, d *pluginv1.CongestionDecision) error
 	st.gauges = nil
 	for i, g := range d.GetGauges() {
 		if i >= pluginwire.MaxGauges || len(g.GetName()) > pluginwire.MaxGaugeName {
-			return fmt.Errorf("it sent more than %d gauges, or a name longer than %d bytes", pluginwire.MaxGauges, pluginwire.MaxGaugeName)
+			return fmt.Errorf("it sent more than %d gauges, or a name longer than %d bytes",
+				pluginwire.MaxGauges, pluginwire.MaxGaugeName)
 		}
 		// Status output is JSON, which has only finite numbers.
-		if v := g.GetValue(); s.hub.config.Lockstep || !math.IsNaN(v) && !math.IsInf(v, 0) {
+		v := g.GetValue()
+		finite := !math.IsNaN(v) && !math.IsInf(v, 0)
+		if finite || s.hub.config.Lockstep {
 			st.gauges = append(st.gauges, core.Gauge{Name: g.GetName(), Value: v})
 		}
 	}

@@ -25,7 +25,10 @@ type policy struct {
 func (p *policy) Name() string { return p.instance.Name }
 
 func (p *policy) NewEstimator(info core.ConnInfo) core.Estimator {
-	return &estimator{proxy: proxy{hub: p.hub, instance: p.instance, info: info}, fallback: p.fallback.NewEstimator(info)}
+	return &estimator{
+		proxy:    proxy{hub: p.hub, instance: p.instance, info: info},
+		fallback: p.fallback.NewEstimator(info),
+	}
 }
 
 type estimator struct {

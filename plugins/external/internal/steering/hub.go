@@ -176,7 +176,13 @@ func (p *proxy) follow(now core.Time) (fresh bool) {
 	info := p.info
 	info.Now = now
 	s.lastID++
-	p.seat = &seat{session: s, id: s.lastID, instance: p.instance.ID, open: pluginwire.EncodeConnInfo(info), wake: p.wake}
+	p.seat = &seat{
+		session:  s,
+		id:       s.lastID,
+		instance: p.instance.ID,
+		open:     pluginwire.EncodeConnInfo(info),
+		wake:     p.wake,
+	}
 	p.fallen = false
 	return true
 }

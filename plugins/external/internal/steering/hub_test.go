@@ -49,7 +49,11 @@ func (s *script) Recv() (*pluginv1.Decisions, error) {
 }
 
 func (s *script) attach() {
-	s.hub.Attach(s.t.Context(), Peer{Client: s, Fail: func(err error) { s.faults <- err }, Await: func(<-chan struct{}) {}})
+	s.hub.Attach(s.t.Context(), Peer{
+		Client: s,
+		Fail:   func(err error) { s.faults <- err },
+		Await:  func(<-chan struct{}) {},
+	})
 }
 
 // play starts a connection with a window of 100,000 bytes, and leaves its first batch unanswered.
@@ -77,7 +81,8 @@ func (s *script) event(kind core.EventKind) {
 func (s *script) batch() *pluginv1.Batch { return <-s.batches }
 
 func (s *script) decide(id uint64, window int64) {
-	s.answers <- &pluginv1.Decisions{Congestion: []*pluginv1.CongestionDecision{{Id: id, Control: &pluginv1.Control{Window: window}}}}
+	decision := &pluginv1.CongestionDecision{Id: id, Control: &pluginv1.Control{Window: window}}
+	s.answers <- &pluginv1.Decisions{Congestion: []*pluginv1.CongestionDecision{decision}}
 	synctest.Wait()
 }
 
@@ -90,7 +95,8 @@ func (s *script) expectWindow(want int, why string) {
 }
 
 func TestAStaleDecisionNeverUndoesAReduction(t *testing.T) {
-	for kind, standard := range map[core.EventKind]int{core.EventRecovery: 50_000, core.EventMarked: 50_000, core.EventTimeout: 1000} {
+	reduced := map[core.EventKind]int{core.EventRecovery: 50_000, core.EventMarked: 50_000, core.EventTimeout: 1000}
+	for kind, standard := range reduced {
 		play(t, func(_ *testing.T, s *script) {
 			s.event(kind)
 			s.expectWindow(standard, "the reduction does not wait")
@@ -128,9 +134,18 @@ func TestMergingBoundsTheQueueAndLosesNoByte(t *testing.T) {
 		for i := range 100_000 {
 			s.flow.Now++
 			n := random.IntN(3000)
-			a := core.Ack{Flow: s.flow, Acked: n, SACKed: n / 2, Delivered: n / 3, Lost: n / 4, Marked: n / 5, RoundStart: i%7 == 0}
+			a := core.Ack{
+				Flow:       s.flow,
+				Acked:      n,
+				SACKed:     n / 2,
+				Delivered:  n / 3,
+				Lost:       n / 4,
+				Marked:     n / 5,
+				RoundStart: i%7 == 0,
+			}
 			s.controller.OnAck(&s.control, &a)
-			s.controller.OnEvent(&s.control, &core.Event{Flow: s.flow, Kind: core.EventSent, Bytes: n, Repeated: i%3 == 0})
+			sent := core.Event{Flow: s.flow, Kind: core.EventSent, Bytes: n, Repeated: i%3 == 0}
+			s.controller.OnEvent(&s.control, &sent)
 			for j, v := range []int{a.Acked, a.SACKed, a.Delivered, a.Lost, a.Marked, n} {
 				want[j] += int64(v)
 			}
@@ -145,7 +160,8 @@ func TestMergingBoundsTheQueueAndLosesNoByte(t *testing.T) {
 		for _, step := range steps {
 			a := step.GetAck()
 			e := step.GetEvent()
-			for j, v := range []int64{a.GetAcked(), a.GetSacked(), a.GetDelivered(), a.GetLost(), a.GetMarked(), e.GetBytes()} {
+			counts := []int64{a.GetAcked(), a.GetSacked(), a.GetDelivered(), a.GetLost(), a.GetMarked(), e.GetBytes()}
+			for j, v := range counts {
 				got[j] += v
 			}
 			if e.GetKind() == pluginv1.EventKind_EVENT_KIND_RECOVERY {
@@ -184,7 +200,8 @@ func TestAFaultLeavesTheWindowToTheFallbackUntilTheRestart(t *testing.T) {
 			s.attach()
 			s.event(core.EventWake)
 			r := s.batch().GetCongestion()[0]
-			if e := r.GetSteps()[0].GetEvent(); r.GetOpen() == nil || r.GetControl().GetWindow() != 101_000 || e == nil || e.GetKind() != 0 {
+			e := r.GetSteps()[0].GetEvent()
+			if r.GetOpen() == nil || r.GetControl().GetWindow() != 101_000 || e == nil || e.GetKind() != 0 {
 				t.Errorf("after %s the new process hears %v", name, r)
 			}
 		})

@@ -26,7 +26,8 @@ func TestThePluginSetsTheWindowAndTheTimeout(t *testing.T) {
 	x := newTransfer(t, tcp)
 	x.until("the decisions are in force", func() bool {
 		s := x.sender.Status()
-		return s.Timeout == 777*time.Millisecond && slices.Equal(s.Gauges, []core.Gauge{{Name: "answer", Value: 42}}) && x.marked()
+		gauges := []core.Gauge{{Name: "answer", Value: 42}}
+		return s.Timeout == 777*time.Millisecond && slices.Equal(s.Gauges, gauges) && x.marked()
 	})
 	for range 50 {
 		x.move()
@@ -47,7 +48,10 @@ func TestFaultsCostNoByte(t *testing.T) {
 		t.Run(fault, func(t *testing.T) {
 			r := start(t, external.Options{})
 			x := newTransfer(t, r.tcp("marker", map[string]any{"fault": fault}))
-			x.until("the fallback has taken over", func() bool { h := r.Health(); return h.Fallbacks > 0 && h.LastFailure != "" })
+			x.until("the fallback has taken over", func() bool {
+				h := r.Health()
+				return h.Fallbacks > 0 && h.LastFailure != ""
+			})
 			x.move()
 			eventually(t, "the log names "+cause, func() bool { return r.logged(cause) })
 			if fault == "panic" {
@@ -102,7 +106,11 @@ func TestLockstepGivesTheSameFiguresAsCompiledIn(t *testing.T) {
 	if figures("cubic", "rfc6298") == figures("bbr", "rfc6298") {
 		t.Fatal("the figures do not tell algorithms apart")
 	}
-	for _, c := range [][3]string{{"cubic", "far-cubic", "far-rfc6298"}, {"cubic", "observant", "rfc6298"}, {"bbr", "far-bbr", "rfc6298"}} {
+	for _, c := range [][3]string{
+		{"cubic", "far-cubic", "far-rfc6298"},
+		{"cubic", "observant", "rfc6298"},
+		{"bbr", "far-bbr", "rfc6298"},
+	} {
 		if got, want := figures(c[1], c[2]), figures(c[0], "rfc6298"); got != want {
 			t.Errorf("%s with %s gives\n%.2000s\nand compiled in\n%.2000s", c[1], c[2], got, want)
 		}
@@ -111,7 +119,8 @@ func TestLockstepGivesTheSameFiguresAsCompiledIn(t *testing.T) {
 
 func TestAFaultInLockstepFailsTheRun(t *testing.T) {
 	r := start(t, external.Options{Lockstep: true})
-	if _, err := r.study(t, "tcp.congestion=marker", "tcp.congestion.fault=nan"); err == nil || !strings.Contains(err.Error(), "NaN") {
+	_, err := r.study(t, "tcp.congestion=marker", "tcp.congestion.fault=nan")
+	if err == nil || !strings.Contains(err.Error(), "NaN") {
 		t.Errorf("got %v", err)
 	}
 }

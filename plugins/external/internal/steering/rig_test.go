@@ -38,11 +38,13 @@ func TestMain(m *testing.M) {
 }
 
 func serve() {
-	plugins.Register(plugins.Congestion, plugins.Info{Name: "marker"}, func(m marker) (core.Congestion, error) { return m, nil })
-	plugins.Register(plugins.Congestion, plugins.Info{Name: "observant"}, func(s cubic.Settings) (core.Congestion, error) {
+	newMarker := func(m marker) (core.Congestion, error) { return m, nil }
+	plugins.Register(plugins.Congestion, plugins.Info{Name: "marker"}, newMarker)
+	newObservant := func(s cubic.Settings) (core.Congestion, error) {
 		inner, err := cubic.New(s)
 		return observant{inner}, err
-	})
+	}
+	plugins.Register(plugins.Congestion, plugins.Info{Name: "observant"}, newObservant)
 	sdk.Serve(
 		sdk.Offer(plugins.Congestion, "marker"), sdk.Offer(plugins.Congestion, "observant"),
 		sdk.Offer(plugins.Congestion, "cubic").As("far-cubic"), sdk.Offer(plugins.Congestion, "bbr").As("far-bbr"),

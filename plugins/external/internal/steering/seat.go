@@ -12,8 +12,12 @@ import (
 // The lengths at which a seat's queue is merged gently, is merged as far as it can
 // be, and has failed; and the last two for all of a session's queues together.
 const (
-	queueLong, queueCrowded, queueFull = 96, 512, 8192
-	backlogCrowded, backlogFull        = 1 << 15, 1 << 19
+	queueLong    = 96
+	queueCrowded = 512
+	queueFull    = 8192
+
+	backlogCrowded = 1 << 15
+	backlogFull    = 1 << 19
 )
 
 var errOverwhelmed = errors.New("it fell too far behind its connections")
@@ -149,7 +153,8 @@ func (st *seat) push(next *step) {
 // past a reduction or the like.
 func (st *seat) partner(next *step) int {
 	long, crowded := st.pressure()
-	if !long || next.class == classOther || next.boundary() && !crowded {
+	keptApart := next.class == classOther || next.boundary() && !crowded
+	if !long || keptApart {
 		return -1
 	}
 	for i := len(st.steps) - 1; i >= 0; i-- {

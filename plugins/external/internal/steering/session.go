@@ -87,7 +87,8 @@ func (s *session) schedule(st *seat, pace time.Duration) {
 func (s *session) run() {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	for last := time.Now().Add(-steady); s.ctx.Err() == nil; {
+	last := time.Now().Add(-steady)
+	for s.ctx.Err() == nil {
 		seats, wait := s.due(time.Since(last))
 		if len(seats) > 0 {
 			last = time.Now()
@@ -118,8 +119,10 @@ func (s *session) due(quiet time.Duration) (seats []*seat, wait time.Duration) {
 		return nil, s.pace - quiet
 	}
 	n := 0
-	for steps := 0; n < min(len(s.waiting), batchSeats) && steps < batchSteps; n++ {
+	steps := 0
+	for n < min(len(s.waiting), batchSeats) && steps < batchSteps {
 		steps += s.waiting[n].queued()
+		n++
 	}
 	seats = slices.Clone(s.waiting[:n])
 	s.waiting = slices.Delete(s.waiting, 0, n)

@@ -30,7 +30,9 @@ func TestATransferOutlivesItsPluginWhichComesBack(t *testing.T) {
 				t.Fatal(err)
 			}
 			x.until("the fallback has taken over", func() bool { return r.Health().Fallbacks >= 2 })
-			x.until("the plugin steers again", func() bool { return r.Health().Restarts > 0 && steered() && len(x.sender.Status().Gauges) > 0 })
+			x.until("the plugin steers again", func() bool {
+				return r.Health().Restarts > 0 && steered() && len(x.sender.Status().Gauges) > 0
+			})
 			if h := r.Health(); !h.Up || h.PID == pid {
 				t.Errorf("health is %+v", h)
 			}

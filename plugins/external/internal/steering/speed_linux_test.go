@@ -38,8 +38,8 @@ func BenchmarkTUN(b *testing.B) {
 		}
 		var x, y float64
 		must(fmt.Sscan(string(output), &x, &y))
-		near = near + x
-		far = far + y
+		near += x
+		far += y
 	}
 	reportRatio(b, "Mbit/s", near/rounds, far/rounds)
 }

@@ -108,7 +108,8 @@ func BenchmarkLossyPath(b *testing.B) {
 					_ = left.Close()
 					_ = right.Close()
 				}()
-				go carry(left, right, netem.Config{Rate: 100e6, Delay: 20 * time.Millisecond, Queue: 500_000, Loss: loss}, uint64(round))
+				bottleneck := netem.Config{Rate: 100e6, Delay: 20 * time.Millisecond, Queue: 500_000, Loss: loss}
+				go carry(left, right, bottleneck, uint64(round))
 				go carry(right, left, netem.Config{Delay: 20 * time.Millisecond}, 0)
 				sender, receiver := join(b, near, far, tcp)()
 				return bulk(sender, receiver, 10*time.Second)
