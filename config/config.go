@@ -9,7 +9,9 @@ package config
 import (
 	"time"
 
+	"github.com/stackhost/stackhost/internal/engine/limits"
 	"github.com/stackhost/stackhost/internal/settings"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 )
 
 // Config is a whole file, with every default filled in.
@@ -47,12 +49,14 @@ type Executable = settings.Executable
 
 // Limits bounds what peers can make the stack hold.
 type Limits struct {
-	Backlog  int `setting:"backlog" default:"4096" min:"1" max:"16777216" help:"connections waiting to be accepted by a listener"`
-	HalfOpen int `setting:"half_open" default:"4096" min:"1" max:"16777216" help:"handshakes in progress"`
-	Orphans  int `setting:"orphans" default:"16384" min:"1" max:"16777216" help:"connections that the application has closed but that still have work to do"`
-	TimeWait int `setting:"time_wait" default:"65536" min:"1" max:"16777216" help:"connections in TIME-WAIT"`
-	Memory   int `setting:"memory" unit:"size" default:"1GiB" min:"64KiB" help:"all buffers together"`
+	Backlog  int `setting:"backlog" min:"1" max:"16777216" help:"connections waiting to be accepted by a listener"`
+	HalfOpen int `setting:"half_open" min:"1" max:"16777216" help:"handshakes in progress"`
+	Orphans  int `setting:"orphans" min:"1" max:"16777216" help:"connections that the application has closed but that still have work to do"`
+	TimeWait int `setting:"time_wait" min:"1" max:"16777216" help:"connections in TIME-WAIT"`
+	Memory   int `setting:"memory" unit:"size" min:"64KiB" help:"all buffers together"`
 }
+
+func init() { schema.Adopt[Limits](schema.Shared{Defaults: limits.Limits{}.WithDefaults()}) }
 
 // Log says what is logged, and how.
 type Log struct {

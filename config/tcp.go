@@ -8,8 +8,18 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/internal/settings"
+	"github.com/stackhost/stackhost/internal/settings/schema"
 	"github.com/stackhost/stackhost/plugins"
 )
+
+// The defaults and bounds of the numbers are the core's. A tag gives one only where
+// a file is held to more: it cannot ask for zero, which the core reads as "default".
+func init() {
+	defaults := core.Config{}.WithDefaults()
+	least, most := core.ConfigBounds()
+	schema.Adopt[TCP](schema.Shared{Defaults: defaults, Least: least, Most: most})
+	schema.Adopt[KeepAlive](schema.Shared{Defaults: defaults.KeepAlive, Least: least.KeepAlive, Most: most.KeepAlive})
+}
 
 // TCP is a tcp section. Its fields mean what those of [core.Config] do.
 type TCP struct {
@@ -21,26 +31,26 @@ type TCP struct {
 	ISN        Plugin   `setting:"isn" plugin:"isn" default:"rfc6528" preset:"rfc793=clock" help:"initial sequence numbers"`
 	Options    []Plugin `setting:"options" plugin:"option" default:"mss,wscale,sack,timestamps" preset:"rfc793=mss" help:"TCP options. One that is left out stays off the wire, except mss"`
 
-	SendBuffer    int `setting:"send_buffer" unit:"size" default:"8MiB" min:"1B" max:"1GiB" help:"size up to which the send buffer tunes itself"`
-	ReceiveBuffer int `setting:"receive_buffer" unit:"size" default:"8MiB" min:"1B" max:"1GiB" help:"size up to which the receive buffer tunes itself"`
-	UnsentLimit   int `setting:"unsent_limit" unit:"size" min:"1B" max:"1GiB" help:"most bytes that are queued but not yet sent. Without it the limit follows the congestion window"`
-	InitialWindow int `setting:"initial_window" default:"10" min:"1" max:"1000" help:"first congestion window, in segments"`
+	SendBuffer    int `setting:"send_buffer" unit:"size" help:"size up to which the send buffer tunes itself"`
+	ReceiveBuffer int `setting:"receive_buffer" unit:"size" help:"size up to which the receive buffer tunes itself"`
+	UnsentLimit   int `setting:"unsent_limit" unit:"size" min:"1B" help:"most bytes that are queued but not yet sent. Without it the limit follows the congestion window"`
+	InitialWindow int `setting:"initial_window" help:"first congestion window, in segments"`
 
 	ECN          string        `setting:"ecn" default:"accept" choices:"off,accept,request" preset:"rfc793=off" help:"explicit congestion notification: never, if the peer asks, or asked for"`
 	Nagle        bool          `setting:"nagle" help:"hold small segments while data is unacknowledged"`
 	Pacing       bool          `setting:"pacing" help:"spread each window over the round trip, with any algorithm"`
 	NoMTUProbing bool          `setting:"mtu_probing,invert" help:"search for the path's MTU when large segments vanish"`
-	AckDelay     time.Duration `setting:"ack_delay" default:"40ms" min:"1us" max:"499ms" help:"longest wait before an acknowledgment"`
+	AckDelay     time.Duration `setting:"ack_delay" help:"longest wait before an acknowledgment"`
 
 	KeepAlive      KeepAlive     `setting:"keepalive" help:"probes of idle connections"`
-	WarnAfter      int           `setting:"warn_after" default:"3" min:"1" max:"255" help:"timeouts in a row before the application is told (R1)"`
-	ConnectTimeout time.Duration `setting:"connect_timeout,never" default:"3m" min:"1ms" max:"365d" help:"limit on the handshake"`
-	UserTimeout    time.Duration `setting:"user_timeout,never" default:"15m" min:"1ms" max:"365d" help:"how long data may go unacknowledged (R2)"`
-	OrphanTimeout  time.Duration `setting:"orphan_timeout" default:"1m" min:"1ms" max:"365d" help:"how long a closed connection waits for the peer to make progress"`
-	MSL            time.Duration `setting:"msl" default:"30s" min:"1ms" max:"1h" help:"maximum segment lifetime. TIME-WAIT lasts twice this"`
+	WarnAfter      int           `setting:"warn_after" help:"timeouts in a row before the application is told (R1)"`
+	ConnectTimeout time.Duration `setting:"connect_timeout,never" min:"1ms" help:"limit on the handshake"`
+	UserTimeout    time.Duration `setting:"user_timeout,never" min:"1ms" help:"how long data may go unacknowledged (R2)"`
+	OrphanTimeout  time.Duration `setting:"orphan_timeout" help:"how long a closed connection waits for the peer to make progress"`
+	MSL            time.Duration `setting:"msl" help:"maximum segment lifetime. TIME-WAIT lasts twice this"`
 
-	TTL  uint8 `setting:"ttl" default:"64" min:"1" max:"255" help:"time to live or hop limit"`
-	DSCP uint8 `setting:"dscp" default:"0" min:"0" max:"63" help:"Diffserv code point"`
+	TTL  uint8 `setting:"ttl" help:"time to live or hop limit"`
+	DSCP uint8 `setting:"dscp" default:"0" help:"Diffserv code point"`
 
 	NoRFC5961       bool   `setting:"rfc5961,invert" preset:"rfc793=false" help:"guard against blind resets and blind data"`
 	CheckPrecedence bool   `setting:"check_precedence" preset:"rfc793=true" help:"apply RFC 793's precedence rules to the top three bits of dscp"`
@@ -51,9 +61,9 @@ type TCP struct {
 // KeepAlive is the keepalive section; see [core.KeepAlive].
 type KeepAlive struct {
 	Enable   bool          `setting:"enable" help:"probe idle connections"`
-	Idle     time.Duration `setting:"idle" default:"2h" min:"1ms" max:"365d" help:"silence before the first probe"`
-	Interval time.Duration `setting:"interval" default:"75s" min:"1ms" max:"365d" help:"time between probes"`
-	Count    int           `setting:"count" default:"9" min:"2" max:"255" help:"probes that may go unanswered"`
+	Idle     time.Duration `setting:"idle" help:"silence before the first probe"`
+	Interval time.Duration `setting:"interval" help:"time between probes"`
+	Count    int           `setting:"count" help:"probes that may go unanswered"`
 }
 
 var ecnModes = map[string]core.ECNMode{"off": core.ECNOff, "accept": core.ECNAccept, "request": core.ECNRequest}

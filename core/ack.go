@@ -55,8 +55,9 @@ func (c *Conn) acknowledge(now Time, in *Inbound, options *OptionResult, windowC
 	}
 	s.rack.highest = n.highest.Max(c.snd.una)
 	// Neither the peer's probes nor its answers to ours tell of data arriving.
-	n.duplicate = n.acked == 0 && in.Len() == 0 && !windowChanged && options.NumSACK == 0 &&
-		c.snd.wnd > 0 && !in.Seq.Before(c.rcv.nxt)
+	aboutProbe := c.snd.wnd <= 0 || in.Seq.Before(c.rcv.nxt)
+	nothingNew := n.acked == 0 && in.Len() == 0 && !windowChanged && options.NumSACK == 0
+	n.duplicate = nothingNew && !aboutProbe
 	c.countDuplicates(&n)
 
 	roundStart := s.rate.arrive(&n)
@@ -104,9 +105,7 @@ func (c *Conn) readSACK(n *news, blocks []segment.Range) {
 		if b.Len() <= 0 || !b.End.In(oldest, c.snd.nxt+1) || b.Len() > int(c.snd.maxWnd) {
 			continue
 		}
-		// RFC 2883 §5: a first block below the ACK, or inside the second, is a duplicate.
-		if i == 0 && (!b.End.After(c.snd.una) ||
-			len(blocks) > 1 && !b.Start.Before(blocks[1].Start) && !b.End.After(blocks[1].End)) {
+		if i == 0 && c.startsWithDSACK(blocks) {
 			n.dsack = b
 		} else if b.Start.After(c.snd.una) && board.admits(b, c.snd.outstanding()) {
 			before := n.delivered
@@ -114,6 +113,16 @@ func (c *Conn) readSACK(n *news, blocks []segment.Range) {
 			n.sacked += n.delivered - before
 		}
 	}
+}
+
+// startsWithDSACK reports whether the first block tells of a duplicate: it lies below
+// the ACK, or inside the second block (RFC 2883 §5).
+func (c *Conn) startsWithDSACK(blocks []segment.Range) bool {
+	first := blocks[0]
+	if !first.End.After(c.snd.una) {
+		return true
+	}
+	return len(blocks) > 1 && !first.Start.Before(blocks[1].Start) && !first.End.After(blocks[1].End)
 }
 
 // deliver takes r, which has arrived, off the scoreboard.
@@ -139,7 +148,8 @@ func (c *Conn) deliver(n *news, r segment.Range, cumulative bool) {
 			s.rack.sacked = min(s.rack.sacked+1, dupThresh)
 		}
 		// Only a cumulative ACK echoes the timestamp of what provoked it.
-		doubtful := t.resent && (cumulative && n.predates(t.At) || rtt < c.rtt.least())
+		echoesOlder := cumulative && n.predates(t.At)
+		doubtful := t.resent && (echoesOlder || rtt < c.rtt.least())
 		s.rack.noteDelivered(piece, t, rtt, doubtful)
 	}
 	s.board.take(c.env, &s.board.flight, r, visit)

@@ -45,6 +45,8 @@ type memory struct {
 
 // Reclaim allows the reuse of the memory that connections had given up by its
 // previous call. No Payload that Output returned before that call may be in use.
+//
+// Engine only.
 func (e *Env) Reclaim() {
 	m := &e.memory
 	if len(m.retiredBuffers)+len(m.retiredChunks) == 0 {
@@ -105,7 +107,7 @@ func (m *memory) keep(bp **buffer, end int) {
 	for len(p) > 0 {
 		n := m.write(bp, at, p, true)
 		p = p[n:]
-		at = at + n
+		at += n
 	}
 }
 
@@ -190,8 +192,8 @@ func (b *buffer) appendPieces(list [][]byte, at, n int) [][]byte {
 	for n > 0 {
 		p := b.piece(at, n)
 		list = append(list, p)
-		at = at + len(p)
-		n = n - len(p)
+		at += len(p)
+		n -= len(p)
 	}
 	return list
 }
@@ -208,7 +210,7 @@ func (m *memory) advance(b *buffer, n int) {
 	if b.borrowed != nil {
 		own := min(n, b.borrowedAt)
 		b.borrowed = b.borrowed[n-own:]
-		b.borrowedAt = b.borrowedAt - own
+		b.borrowedAt -= own
 		n = own
 	}
 	for b.head += n; b.head >= chunkSize; b.head -= chunkSize {
@@ -223,7 +225,7 @@ func (m *memory) retireFront(b *buffer) {
 		m.used -= chunkSize
 	}
 	b.first = (b.first + 1) & (len(b.ring) - 1)
-	b.slots = b.slots - 1
+	b.slots--
 }
 
 // free gives up *bp, which may be nil.

@@ -33,10 +33,13 @@ func (c *Conn) sendRoom() (room, most int) {
 			most = max(most, min(c.sender.control.Window, int(c.snd.wnd))/8) // more only goes cold in the cache
 		}
 	}
-	return min(most-c.snd.unsent(), config.SendBuffer-c.snd.end.Sub(c.snd.start)), min(most, config.SendBuffer, minUnsent)
+	room = min(most-c.snd.unsent(), config.SendBuffer-c.snd.end.Sub(c.snd.start))
+	return room, min(most, config.SendBuffer, minUnsent)
 }
 
 // Writable reports whether a Send is worthwhile: it would take a fair amount, or fail.
+//
+// Engine only.
 func (c *Conn) Writable() bool {
 	if c.state == Closed || c.snd.fin || c.snd.start == c.snd.end {
 		return true
@@ -46,14 +49,20 @@ func (c *Conn) Writable() bool {
 }
 
 // Send is the SEND call: it queues as much of p as there is room for.
+//
+// Engine only.
 func (c *Conn) Send(p []byte, flags SendFlags) (int, error) { return c.send(p, flags, false) }
 
 // SendInPlace is Send with the copy put off until [Conn.Keep], which spares what
 // has been acknowledged by then. The bytes must stay as they are until that call,
 // and for as long as a Payload from before it is in use.
+//
+// Engine only.
 func (c *Conn) SendInPlace(p []byte, flags SendFlags) (int, error) { return c.send(p, flags, true) }
 
 // Keep copies what the connection still needs of the data given to SendInPlace.
+//
+// Engine only.
 func (c *Conn) Keep() { c.env.memory.keep(&c.snd.data, c.snd.end.Sub(c.snd.start)) }
 
 func (c *Conn) send(p []byte, flags SendFlags, inPlace bool) (int, error) {
@@ -90,12 +99,16 @@ func (c *Conn) send(p []byte, flags SendFlags, inPlace bool) (int, error) {
 }
 
 // Readable reports whether Receive would return data or an error.
+//
+// Engine only.
 func (c *Conn) Readable() bool {
 	return c.rcv.unread() > 0 || c.rcv.fin || c.rcv.discard || c.state == Closed
 }
 
 // Receive is the RECEIVE call. It returns zero and nil while there is nothing to
 // read. Data that has arrived in order is read before any error.
+//
+// Engine only.
 func (c *Conn) Receive(now Time, p []byte) (int, error) {
 	r := &c.rcv
 	if r.unread() == 0 {
@@ -121,6 +134,8 @@ func (c *Conn) Receive(now Time, p []byte) (int, error) {
 }
 
 // Loan is the buffer of a reader that waits.
+//
+// Engine only.
 type Loan struct {
 	Buffer []byte
 	// Filled is how much of Buffer holds data, which counts as read.
@@ -129,6 +144,8 @@ type Loan struct {
 
 // Lend has the data that Receive would return next put straight into loan as it
 // arrives, which saves a copy. A nil loan ends that.
+//
+// Engine only.
 func (c *Conn) Lend(loan *Loan) { c.rcv.loan = loan }
 
 func (c *Conn) closedError() error {
@@ -140,6 +157,8 @@ func (c *Conn) closedError() error {
 
 // CloseWrite is the RFC's CLOSE call: a FIN follows the queued data, and the
 // peer can go on sending for as long as it likes.
+//
+// Engine only.
 func (c *Conn) CloseWrite() error {
 	switch {
 	case c.snd.fin:
@@ -157,6 +176,8 @@ func (c *Conn) CloseWrite() error {
 }
 
 // CloseRead discards what has arrived and whatever else does.
+//
+// Engine only.
 func (c *Conn) CloseRead() {
 	c.rcv.discard = true
 	if n := c.rcv.unread(); n > 0 {
@@ -168,6 +189,8 @@ func (c *Conn) CloseRead() {
 // Close is CloseWrite by an application that will not read again either (MAY-1).
 // If that loses data, now or later, the peer gets a reset (SHLD-3). Otherwise the
 // connection has Config.OrphanTimeout for each step towards its end.
+//
+// Engine only.
 func (c *Conn) Close(now Time) {
 	switch {
 	case c.state == Listen || c.state == SynSent:
@@ -186,6 +209,8 @@ func (c *Conn) Close(now Time) {
 }
 
 // Abort is the ABORT call: it discards all data and resets the connection.
+//
+// Engine only.
 func (c *Conn) Abort() {
 	c.abort(syscall.ECONNABORTED)
 	c.dropUnread()
@@ -195,12 +220,16 @@ func (c *Conn) dropUnread() {
 	r := &c.rcv
 	if n := r.unread(); n > 0 {
 		c.consume(n)
-		r.start, r.up, r.fin = r.nxt, r.nxt, false // what was lost must not pass for the end
+		r.start = r.nxt
+		r.up = r.nxt
+		r.fin = false // what was lost must not pass for the end
 	}
 }
 
 // Flush is the FLUSH call (MAY-14): it discards the queued data that lies beyond
 // the peer's window, and returns how much that was.
+//
+// Engine only.
 func (c *Conn) Flush() int {
 	s := &c.snd
 	keep := s.nxt.Max(s.edge())
@@ -222,11 +251,15 @@ func (c *Conn) Flush() int {
 }
 
 // Config returns the connection's present settings.
+//
+// Engine only.
 func (c *Conn) Config() Config { return c.policy.Config() }
 
 // Reconfigure changes the settings of a live connection (MUST-17, MUST-21,
 // MUST-24, SHLD-21). It leaves alone the plugins and what the handshake settled:
 // ECN, Security, and a ReceiveBuffer beyond the reach of the window scale.
+//
+// Engine only.
 func (c *Conn) Reconfigure(config Config) error {
 	old := c.policy.config
 	config.Congestion = old.Congestion
@@ -257,6 +290,8 @@ func (c *Conn) Reconfigure(config Config) error {
 
 // SetCongestion hands the connection, with its present window, to another
 // algorithm, which is told that the connection joins ends.
+//
+// Engine only.
 func (c *Conn) SetCongestion(now Time, ends Endpoints, algorithm Congestion) error {
 	if algorithm == nil {
 		return errors.New("no congestion control algorithm given")

@@ -115,27 +115,62 @@ func (c Config) WithDefaults() Config {
 	return c
 }
 
+// ConfigBounds returns the least and the most that each number of a Config may be,
+// once it has its default. Both are zero for a field that is no number. A timeout that can
+// be "never" may also be negative.
+func ConfigBounds() (least, most Config) {
+	const year = 365 * 24 * time.Hour
+	least = Config{
+		SendBuffer:    1,
+		ReceiveBuffer: 1,
+		InitialWindow: 1,
+		AckDelay:      time.Microsecond,
+		KeepAlive:     KeepAlive{Idle: time.Millisecond, Interval: time.Millisecond, Count: 2}, // MUST-29
+		WarnAfter:     1,
+		OrphanTimeout: time.Millisecond,
+		MSL:           time.Millisecond,
+		TTL:           1,
+	}
+	most = Config{
+		SendBuffer:     MaxWindow,
+		ReceiveBuffer:  MaxWindow,
+		UnsentLimit:    MaxWindow,
+		InitialWindow:  1000,
+		ECN:            ECNRequest,
+		AckDelay:       499 * time.Millisecond, // MUST-40
+		KeepAlive:      KeepAlive{Idle: year, Interval: year, Count: 255},
+		WarnAfter:      255,
+		ConnectTimeout: year,
+		UserTimeout:    year,
+		OrphanTimeout:  year,
+		MSL:            time.Hour,
+		TTL:            255,
+		DSCP:           63,
+	}
+	return least, most
+}
+
 // Validate reports every field that is out of range, and options whose claims
 // collide.
 func (c Config) Validate() error {
-	const year = 365 * 24 * time.Hour
 	c = c.WithDefaults()
+	least, most := ConfigBounds()
 	return errors.Join(
-		inRange("SendBuffer", c.SendBuffer, 1, MaxWindow),
-		inRange("ReceiveBuffer", c.ReceiveBuffer, 1, MaxWindow),
-		inRange("UnsentLimit", c.UnsentLimit, 0, MaxWindow),
-		inRange("InitialWindow", c.InitialWindow, 1, 1000),
-		inRange("ECN", c.ECN, ECNAccept, ECNRequest),
-		inRange("AckDelay", c.AckDelay, time.Microsecond, 499*time.Millisecond), // MUST-40
-		inRange("KeepAlive.Idle", c.KeepAlive.Idle, time.Millisecond, year),
-		inRange("KeepAlive.Interval", c.KeepAlive.Interval, time.Millisecond, year),
-		inRange("KeepAlive.Count", c.KeepAlive.Count, 2, 255), // MUST-29
-		inRange("WarnAfter", c.WarnAfter, 1, 255),
-		inRange("ConnectTimeout", max(c.ConnectTimeout, 0), 0, year),
-		inRange("UserTimeout", max(c.UserTimeout, 0), 0, year),
-		inRange("OrphanTimeout", c.OrphanTimeout, time.Millisecond, year),
-		inRange("MSL", c.MSL, time.Millisecond, time.Hour),
-		inRange("DSCP", c.DSCP, 0, 63),
+		inRange("SendBuffer", c.SendBuffer, least.SendBuffer, most.SendBuffer),
+		inRange("ReceiveBuffer", c.ReceiveBuffer, least.ReceiveBuffer, most.ReceiveBuffer),
+		inRange("UnsentLimit", c.UnsentLimit, least.UnsentLimit, most.UnsentLimit),
+		inRange("InitialWindow", c.InitialWindow, least.InitialWindow, most.InitialWindow),
+		inRange("ECN", c.ECN, least.ECN, most.ECN),
+		inRange("AckDelay", c.AckDelay, least.AckDelay, most.AckDelay),
+		inRange("KeepAlive.Idle", c.KeepAlive.Idle, least.KeepAlive.Idle, most.KeepAlive.Idle),
+		inRange("KeepAlive.Interval", c.KeepAlive.Interval, least.KeepAlive.Interval, most.KeepAlive.Interval),
+		inRange("KeepAlive.Count", c.KeepAlive.Count, least.KeepAlive.Count, most.KeepAlive.Count),
+		inRange("WarnAfter", c.WarnAfter, least.WarnAfter, most.WarnAfter),
+		inRange("ConnectTimeout", max(c.ConnectTimeout, 0), least.ConnectTimeout, most.ConnectTimeout),
+		inRange("UserTimeout", max(c.UserTimeout, 0), least.UserTimeout, most.UserTimeout),
+		inRange("OrphanTimeout", c.OrphanTimeout, least.OrphanTimeout, most.OrphanTimeout),
+		inRange("MSL", c.MSL, least.MSL, most.MSL),
+		inRange("DSCP", c.DSCP, least.DSCP, most.DSCP),
 		inRange("length of Security", len(c.Security), 0, 38),
 		checkClaims(c.Options),
 	)

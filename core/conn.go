@@ -9,6 +9,8 @@ import (
 
 // Conn is one connection: the RFC's transmission control block. While it is
 // half open, and again in TIME-WAIT, it has no sender and no buffers.
+//
+// Engine only.
 type Conn struct {
 	env    *Env
 	policy *Policy
@@ -107,6 +109,8 @@ type liveness struct {
 }
 
 // Path is what IP knows of the way to the peer. Sizes count options and data.
+//
+// Engine only.
 type Path struct {
 	// MaxSegment is the most that fits in one packet on the first link.
 	MaxSegment int
@@ -117,6 +121,8 @@ type Path struct {
 
 // Inbound is an arriving segment with what IP knows of it. The core may change
 // it, and keeps no reference to it.
+//
+// Engine only.
 type Inbound struct {
 	segment.Segment
 	Local, Remote netip.Addr
@@ -133,6 +139,8 @@ func (in *Inbound) endpoints() Endpoints {
 }
 
 // Outbound is a segment for IP. Reusing one saves allocations.
+//
+// Engine only.
 type Outbound struct {
 	// Header includes the options. Its checksum is zero.
 	Header []byte
@@ -147,10 +155,14 @@ type Outbound struct {
 }
 
 // State returns the connection's state.
+//
+// Engine only.
 func (c *Conn) State() State { return c.state }
 
 // Err returns why the connection ended (MUST-12). It is nil while the
 // connection lives, and after an orderly close.
+//
+// Engine only.
 func (c *Conn) Err() error { return c.err }
 
 // terminate enters CLOSED. Data that has arrived in order can still be read.

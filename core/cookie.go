@@ -24,6 +24,8 @@ var cookieMSS = [8]int{minSegment, 256, 536, 1220, 1360, 1440, 1460, 8940}
 
 // SendCookie is Listen without memory: it fills out with the answer to a SYN,
 // and reports whether there is one.
+//
+// Engine only.
 func (e *Env) SendCookie(now Time, policy *Policy, path Path, in *Inbound, out *Outbound) bool {
 	c := e.hearSYN(now, policy, path, in)
 	if c == nil {
@@ -56,6 +58,8 @@ func (e *Env) SendCookie(now Time, policy *Policy, path Path, in *Inbound, out *
 
 // RedeemCookie returns the connection in SYN-RECEIVED that a segment with ACK
 // would have met, had SendCookie kept one, or nil. Hand it the segment next.
+//
+// Engine only.
 func (e *Env) RedeemCookie(now Time, policy *Policy, path Path, in *Inbound) *Conn {
 	iss := in.Ack - 1
 	irs := in.Seq - 1

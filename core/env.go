@@ -11,6 +11,8 @@ import (
 )
 
 // EnvConfig is what an Env is made from. OnPanic and Post may be left out.
+//
+// Engine only.
 type EnvConfig struct {
 	// Random yields every secret and seed. Outside a simulation it must be
 	// unpredictable.
@@ -30,6 +32,8 @@ type EnvConfig struct {
 }
 
 // Env is what the connections of one stack share.
+//
+// Engine only.
 type Env struct {
 	config  EnvConfig
 	secrets [numSecrets][16]byte
@@ -59,6 +63,8 @@ const (
 )
 
 // NewEnv returns an Env with fresh secrets.
+//
+// Engine only.
 func NewEnv(config EnvConfig) *Env {
 	e := &Env{config: config, ranks: uint32(config.Random.Uint64()) | 1}
 	e.memory.limit = config.Memory
@@ -72,6 +78,8 @@ func NewEnv(config EnvConfig) *Env {
 }
 
 // Totals counts over all the connections of an Env.
+//
+// Engine only.
 type Totals struct {
 	// Memory is the bytes that buffers hold at present.
 	Memory int
@@ -83,6 +91,8 @@ type Totals struct {
 }
 
 // Totals returns a copy of the counts.
+//
+// Engine only.
 func (e *Env) Totals() Totals {
 	t := e.totals
 	t.Memory = e.memory.used

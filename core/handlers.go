@@ -235,7 +235,7 @@ func (c *Conn) writeOptions(now Time, flags segment.Flags, sack []segment.Range)
 		h.at = uint8(len(all))
 		h.length = uint8(len(own))
 		all = append(all, own...)
-		padding = padding + pad
+		padding += pad
 	}
 	return all
 }

@@ -12,6 +12,8 @@ import (
 
 // Refuse is the CLOSED state (RFC 9293 §3.10.7.1): it fills out with the reset
 // that answers a segment for no connection, and reports whether one is due.
+//
+// Engine only.
 func Refuse(in *Inbound, ttl uint8, out *Outbound) bool {
 	if in.Flags.Has(segment.RST) {
 		return false
@@ -44,6 +46,8 @@ func (c *Conn) refuse(in *Inbound) {
 // Input processes a segment. Output may wait until the rest of a batch has been
 // through Input, so that one ACK covers it all (MUST-58, MUST-59), unless Input
 // returns true: then the peer needs an answer to this very segment.
+//
+// Engine only.
 func (c *Conn) Input(now Time, in *Inbound) (answerNow bool) {
 	if c.state == Closed || !c.genuine(in) {
 		return false
@@ -416,6 +420,8 @@ func (c *Conn) mayAnswer(now Time) bool {
 }
 
 // Expects reports whether Input would take a segment as coming from the peer.
+//
+// Engine only.
 func (c *Conn) Expects(in *Inbound) bool {
 	if c.state == SynSent {
 		return in.Flags.Has(segment.SYN|segment.ACK) && c.acksSYN(in) && c.genuine(in)

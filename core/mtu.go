@@ -84,8 +84,12 @@ func (m *mtuSearch) probing(r segment.Range) bool {
 func (c *Conn) mtuProbeSize(now Time) int {
 	s := c.sender
 	z := &c.size
-	if z.current() == z.ceiling() || c.policy.config.NoMTUProbing || z.fragment || now < s.search.resumeAt ||
-		s.search.probe.Len() > 0 || s.recovery.phase != PhaseOpen || s.force {
+	if z.current() == z.ceiling() || c.policy.config.NoMTUProbing || z.fragment {
+		return 0 // there is nothing to search for
+	}
+	paused := now < s.search.resumeAt || s.search.probe.Len() > 0
+	repairing := s.recovery.phase != PhaseOpen || s.force
+	if paused || repairing {
 		return 0
 	}
 	size := z.ceiling()
@@ -142,6 +146,8 @@ func (c *Conn) suspectBlackHole(now Time) {
 // TooBig acts on an ICMP message that the segment at seq exceeded maxSegment, in
 // the sense of Path.MaxSegment (RFC 1191, RFC 8201). It reports whether the
 // message is believed.
+//
+// Engine only.
 func (c *Conn) TooBig(now Time, seq segment.Seq, maxSegment int) bool {
 	if !c.inFlightAt(seq) {
 		return false
@@ -151,7 +157,8 @@ func (c *Conn) TooBig(now Time, seq segment.Seq, maxSegment int) bool {
 	size := max(maxSegment, z.floor())
 	fragment := maxSegment < z.floor() && !z.ipv6
 	probed := s != nil && s.search.probing(segment.Range{Start: seq, End: seq + 1})
-	if size >= int(z.path) && !probed && (z.fragment || !fragment) {
+	known := size >= int(z.path) && (z.fragment || !fragment)
+	if known && !probed {
 		return true
 	}
 	fitted := maxSegment >= z.current() && !probed
@@ -163,7 +170,11 @@ func (c *Conn) TooBig(now Time, seq segment.Seq, maxSegment int) bool {
 	// What was too big is lost, but not to congestion (RFC 1191 §6.4).
 	for rec := s.board.oldest; rec != nil; {
 		next := rec.value.newer
-		if probed && s.search.probing(rec.Range) || !probed && c.snd.dataIn(rec.Range)+int(z.overhead) > maxSegment {
+		tooBig := c.snd.dataIn(rec.Range)+int(z.overhead) > maxSegment
+		if probed {
+			tooBig = s.search.probing(rec.Range)
+		}
+		if tooBig {
 			c.requeue(rec)
 		}
 		rec = next
@@ -181,6 +192,8 @@ func (c *Conn) resize(now Time, size int) {
 }
 
 // SetPath tells the connection that its packets now take another way.
+//
+// Engine only.
 func (c *Conn) SetPath(now Time, p Path) {
 	z := &c.size
 	fresh := segmentSize{}

@@ -25,6 +25,8 @@ func (e *Env) newConn(now Time, policy *Policy, path Path, ends Endpoints, activ
 
 // Connect is the active OPEN call (RFC 9293 §3.10.1). If the endpoints were
 // those of old, which must then be [Conn.Reusable], it ends that connection.
+//
+// Engine only.
 func (e *Env) Connect(now Time, policy *Policy, path Path, ends Endpoints, old *Conn) *Conn {
 	c := e.newConn(now, policy, path, ends, true)
 	c.ecn.on = policy.config.ECN == ECNRequest || policy.traits.ECN
@@ -54,6 +56,8 @@ func (e *Env) Connect(now Time, policy *Policy, path Path, ends Endpoints, old *
 //
 // Data on the SYN is taken only if an option vouches for it; see Terms.EarlyData.
 // Otherwise the peer sends it again, and a flood of SYNs pins no buffers.
+//
+// Engine only.
 func (e *Env) Listen(now Time, policy *Policy, path Path, in *Inbound, old *Conn) *Conn {
 	c := e.hearSYN(now, policy, path, in)
 	if c == nil || c.owed.reset != 0 {
@@ -79,6 +83,8 @@ func (e *Env) Listen(now Time, policy *Policy, path Path, in *Inbound, old *Conn
 // Hear is Listen for an application that decides on each peer. The connection
 // stays in LISTEN, and the SYN unanswered, until [Conn.Answer], [Conn.Abort] or
 // [Conn.Ignore]. It ends by itself after Config.ConnectTimeout, or if the peer resets it.
+//
+// Engine only.
 func (e *Env) Hear(now Time, policy *Policy, path Path, in *Inbound, old *Conn) *Conn {
 	c := e.hearSYN(now, policy, path, in)
 	if c == nil || c.owed.reset != 0 {
@@ -99,6 +105,8 @@ func (c *Conn) holdSYN(now Time, in *Inbound, old *Conn) *Conn {
 }
 
 // Answer lets the handshake of a connection from [Env.Hear] go on. Call it once.
+//
+// Engine only.
 func (c *Conn) Answer(now Time) {
 	if c.state != Listen {
 		return
@@ -112,6 +120,8 @@ func (c *Conn) Answer(now Time) {
 }
 
 // Ignore ends a connection from [Env.Hear] without a word to the peer.
+//
+// Engine only.
 func (c *Conn) Ignore() {
 	if c.state == Listen {
 		c.terminate(syscall.ECONNABORTED)
@@ -153,6 +163,8 @@ func (c *Conn) acceptSYN(now Time, in *Inbound, terms *Terms, iss segment.Seq) {
 
 // Early reports whether the connection belongs to the application although its
 // handshake is not over; see Terms.EarlyData.
+//
+// Engine only.
 func (c *Conn) Early() bool { return c.state == SynReceived && c.sender != nil }
 
 func (c *Conn) generateISS(now Time, ends Endpoints) (iss segment.Seq) {
@@ -254,6 +266,8 @@ func (c *Conn) establish(now Time, in *Inbound) {
 
 // Reusable reports whether a new active open may take over the endpoints of
 // this connection in TIME-WAIT: timestamps will tell the two apart.
+//
+// Engine only.
 func (c *Conn) Reusable(now Time) bool {
 	return c.state == TimeWait && c.timestamps && now-c.life.lastHeard >= time.Second
 }

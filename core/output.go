@@ -3,6 +3,8 @@ package core
 import "github.com/stackhost/stackhost/core/segment"
 
 // Output fills out with the next segment to send, and reports whether there is one.
+//
+// Engine only.
 func (c *Conn) Output(now Time, out *Outbound) bool {
 	switch {
 	case c.owed.reset != 0:
@@ -51,7 +53,7 @@ func (c *Conn) outputReset(now Time, out *Outbound) bool {
 func (c *Conn) outputSYN(now Time, out *Outbound) bool {
 	h := segment.Header{Seq: c.snd.iss, Flags: segment.SYN | c.synECN(), Window: uint16(c.synWindow())}
 	if c.state == SynReceived {
-		h.Flags = h.Flags | segment.ACK
+		h.Flags |= segment.ACK
 		h.Ack = c.rcv.nxt
 		h.Window = uint16(min(c.rcv.window(), 0xffff))
 		c.ackSent()
@@ -79,7 +81,8 @@ func (c *Conn) outputAck(now Time, seq segment.Seq, out *Outbound) bool {
 // outputEarlierAck acknowledges the data that came before the ECN echo changed.
 func (c *Conn) outputEarlierAck(now Time, out *Outbound) bool {
 	c.ecn.oweEarlier = false
-	h := segment.Header{Seq: c.acceptableSeq(), Ack: c.ecn.earlier, Flags: segment.ACK, Window: c.offerWindow(c.ecn.earlier)}
+	h := segment.Header{Seq: c.acceptableSeq(), Ack: c.ecn.earlier, Flags: segment.ACK}
+	h.Window = c.offerWindow(c.ecn.earlier)
 	if !c.ecn.echo {
 		h.Flags |= segment.ECE
 	}
@@ -95,7 +98,7 @@ func (c *Conn) header(seq segment.Seq) segment.Header {
 	if c.snd.up != c.snd.una && c.snd.up.After(seq) {
 		// The pointer names the first byte after the urgent data (MUST-62), or
 		// as far towards it as the field reaches (MUST-31).
-		h.Flags = h.Flags | segment.URG
+		h.Flags |= segment.URG
 		h.Urgent = uint16(min(c.snd.up.Sub(seq), 0xffff))
 	}
 	c.ackSent()
@@ -117,7 +120,8 @@ func (c *Conn) build(h *segment.Header, options []byte, n int, out *Outbound) bo
 	out.Payload = out.Payload[:0]
 	out.SegmentSize = 0
 	out.Fragment = c.size.fragment
-	out.TOS, out.TTL = c.dscp<<2, c.policy.config.TTL // SHLD-22, MUST-49
+	out.TOS = c.dscp << 2         // SHLD-22
+	out.TTL = c.policy.config.TTL // MUST-49
 	if n > 0 {
 		// A SYN's data starts one after its sequence number.
 		out.Payload = c.snd.data.appendPieces(out.Payload, max(h.Seq.Sub(c.snd.start), 0), n)

@@ -9,7 +9,8 @@ const maxCatchUp = 2 * time.Millisecond
 // from the window leaves room for it to grow.
 func (c *Conn) pacingRate() float64 {
 	control := &c.sender.control
-	if control.PacingRate > 0 || c.rtt.smoothed == 0 || !c.policy.traits.Pacing && !c.policy.config.Pacing {
+	wanted := c.policy.traits.Pacing || c.policy.config.Pacing
+	if control.PacingRate > 0 || c.rtt.smoothed == 0 || !wanted {
 		return control.PacingRate
 	}
 	gain := 1.2

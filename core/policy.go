@@ -8,6 +8,8 @@ import (
 )
 
 // Policy is a checked Config, which any number of connections can share.
+//
+// Engine only.
 type Policy struct {
 	config Config
 	traits Traits
@@ -22,6 +24,8 @@ type claim struct {
 }
 
 // NewPolicy checks config, which must name all its plugins.
+//
+// Engine only.
 func NewPolicy(config Config) (*Policy, error) {
 	if config.Congestion == nil || config.RTO == nil || config.ISN == nil {
 		return nil, errors.New("one of Congestion, RTO and ISN is nil")
@@ -41,6 +45,8 @@ func NewPolicy(config Config) (*Policy, error) {
 }
 
 // Config returns the settings, with their defaults filled in.
+//
+// Engine only.
 func (p *Policy) Config() Config {
 	config := p.config
 	config.Options = slices.Clone(config.Options)
@@ -58,12 +64,14 @@ func (c *Conn) ownPolicy() *Policy {
 // covers reports whether a whole option, with kind and length, is the claimant's.
 func (c *Claim) covers(option []byte) bool {
 	kind := option[0]
-	if c.Experiment != 0 && (kind == 253 || kind == 254) && len(option) >= 4 &&
-		binary.BigEndian.Uint16(option[2:]) == c.Experiment {
+	experimental := (kind == 253 || kind == 254) && len(option) >= 4 // RFC 6994
+	if experimental && c.Experiment != 0 && binary.BigEndian.Uint16(option[2:]) == c.Experiment {
 		return true
 	}
 	return slices.Contains(c.Kinds, kind)
 }
 
 // Security returns Config.Security, which the caller must not change.
+//
+// Engine only.
 func (p *Policy) Security() []byte { return p.config.Security }

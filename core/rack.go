@@ -33,7 +33,8 @@ func (r *rack) noteDelivered(piece segment.Range, t *transmission, rtt time.Dura
 	if !t.resent && piece.End.Before(r.highest) {
 		r.reordering = true
 	}
-	if !doubtful && (t.order > r.order || t.order == r.order && piece.End.After(r.end)) {
+	sentLater := t.order > r.order || t.order == r.order && piece.End.After(r.end)
+	if sentLater && !doubtful {
 		r.order = t.order
 		r.end = piece.End
 		r.rtt = rtt
@@ -121,8 +122,10 @@ const peerAckDelay = 200 * time.Millisecond
 func (c *Conn) scheduleTailProbe(now Time) {
 	s := c.sender
 	c.timers[timerTailProbe] = 0
-	if !c.sack || c.state.opening() || s.tail.out || s.tail.unmeasured || s.recovery.repairing() ||
-		s.board.flight.last == nil || c.timers[timerReorder] != 0 || c.rtt.smoothed == 0 {
+	possible := c.sack && !c.state.opening() && c.rtt.smoothed != 0
+	probing := s.tail.out || s.tail.unmeasured
+	repairing := s.recovery.repairing() || c.timers[timerReorder] != 0
+	if !possible || probing || repairing || s.board.flight.last == nil {
 		return
 	}
 	// The 2 ms keep a coarse clock or a busy peer from passing for a loss.
@@ -161,7 +164,8 @@ func (c *Conn) repairedByProbe(n *news) bool {
 	if !t.out || c.snd.una.Before(t.end) {
 		return false
 	}
-	needless := !t.resent || n.duplicate || n.dsack.Len() > 0 && n.dsack.End.Max(c.snd.end.Min(t.end)) == n.dsack.End
+	arrivedTwice := n.dsack.Len() > 0 && n.dsack.End.Max(c.snd.end.Min(t.end)) == n.dsack.End
+	needless := !t.resent || n.duplicate || arrivedTwice
 	repaired := !needless && c.snd.una.After(t.end)
 	t.out = !needless && !repaired
 	return repaired

@@ -169,8 +169,10 @@ func (c *Conn) offerWindow(ack segment.Seq) uint16 {
 // reopenWindow tells the peer, unprompted, when reading has doubled the window.
 // Scaling alone doubles that of the SYN-ACK, which is not worth a segment.
 func (c *Conn) reopenWindow() {
-	if free, offered := c.freeWindow(), c.rcv.window(); c.state.receiving() &&
-		free >= 2*offered && free-offered >= c.windowStep() && c.counts.received >= int64(offered) {
+	free := c.freeWindow()
+	offered := c.rcv.window()
+	doubled := free >= 2*offered && free-offered >= c.windowStep()
+	if doubled && c.state.receiving() && c.counts.received >= int64(offered) {
 		c.owed.ack = true
 	}
 }

@@ -52,8 +52,8 @@ func (c *Conn) countDuplicates(n *news) {
 		n.delivered += n.sacked
 	}
 	again := min(counted, r.recounted)
-	r.recounted = r.recounted - again
-	r.duplicated = r.duplicated - (counted - again)
+	r.recounted -= again
+	r.duplicated -= counted - again
 	if n.acked > 0 {
 		r.duplicates = 0
 		r.echoes = false
@@ -65,7 +65,7 @@ func (c *Conn) countDuplicates(n *news) {
 
 // forgetDuplicates counts as in flight again what duplicate ACKs stood for.
 func (r *recovery) forgetDuplicates() {
-	r.recounted = r.recounted + r.duplicated
+	r.recounted += r.duplicated
 	r.duplicated = 0
 }
 
@@ -81,15 +81,16 @@ func (c *Conn) recoverLosses(n *news, marked bool) {
 	}
 	// After a mark, wait for the ACK of the segment with CWR: until then the
 	// peer repeats its echo.
-	if over := c.snd.una.After(r.until) || c.snd.una == r.until && r.repairing(); over && r.phase != PhaseOpen {
+	over := c.snd.una.After(r.until) || c.snd.una == r.until && r.repairing()
+	if over && r.phase != PhaseOpen {
 		c.finishPhase(n.now)
 	}
 	if c.sack {
 		c.detectLosses(n.now)
 	}
-	// RFC 5681 §3.2, and for a partial acknowledgment RFC 6582 §3.2.
-	if n.duplicate && r.duplicates == dupThresh && !r.repairing() && !r.echoes ||
-		!c.sack && n.acked > 0 && r.phase == PhaseRecovery {
+	thirdDuplicate := n.duplicate && r.duplicates == dupThresh && !r.repairing() && !r.echoes // RFC 5681 §3.2
+	partialAck := !c.sack && n.acked > 0 && r.phase == PhaseRecovery                          // RFC 6582 §3.2
+	if thirdDuplicate || partialAck {
 		c.declareFirstLost(n.now)
 	}
 	// Without SACK, what fills the window may have arrived long ago, and then no

@@ -17,6 +17,8 @@ const (
 )
 
 // TakeReports returns what has happened since it was last called.
+//
+// Engine only.
 func (c *Conn) TakeReports() Reports {
 	r := c.reports
 	c.reports = 0
@@ -27,6 +29,8 @@ func (c *Conn) TakeReports() Reports {
 // MUST-54), and reports whether it is believed. A hard error ends the connection
 // (SHLD-26). A soft one must not (MUST-56), but is reported (SHLD-25) and is the
 // cause given if the connection then times out.
+//
+// Engine only.
 func (c *Conn) Unreachable(seq segment.Seq, err error, hard bool) bool {
 	switch {
 	case !c.inFlightAt(seq):

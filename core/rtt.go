@@ -85,7 +85,9 @@ func (c *Conn) finishTiming(now Time) {
 		if !ambiguous {
 			r.add(now, sample, sample)
 		}
-		c.updateRTO(RTOEvent{Kind: RTOSample, Now: now, RTT: sample, Ambiguous: ambiguous, RoundStart: true, Expected: 1})
+		c.updateRTO(RTOEvent{
+			Kind: RTOSample, Now: now, RTT: sample, Ambiguous: ambiguous, RoundStart: true, Expected: 1,
+		})
 	}
 	c.updateRTO(RTOEvent{Kind: RTOEstablished, Now: now})
 }

@@ -68,7 +68,9 @@ func (b *scoreboard) link(rec, older *record) {
 		before = &older.value.newer
 	}
 	newer := *before
-	rec.value.older, rec.value.newer, *before = older, newer, rec
+	rec.value.older = older
+	rec.value.newer = newer
+	*before = rec
 	if newer != nil {
 		newer.value.older = rec
 	} else {
@@ -108,7 +110,9 @@ func (b *scoreboard) split(env *Env, set *spans[transmission], rec *record, seq 
 }
 
 // take removes r from set, and shows each piece to visit unless that is nil.
-func (b *scoreboard) take(env *Env, set *spans[transmission], r segment.Range, visit func(segment.Range, *transmission)) {
+func (b *scoreboard) take(
+	env *Env, set *spans[transmission], r segment.Range, visit func(segment.Range, *transmission),
+) {
 	for rec := set.seek(r.Start); rec != nil && rec.Start.Before(r.End); {
 		if rec.Start.Before(r.Start) {
 			rec = b.split(env, set, rec, r.Start)

@@ -77,8 +77,10 @@ func (c *Conn) nextLost(limit int) (r segment.Range, ok bool) {
 		return r, false
 	}
 	r = lost.Range
-	for lost = lost.neighbour(right); lost != nil && lost.Start == r.End && r.Len() <= limit; lost = lost.neighbour(right) {
-		r.End = lost.End
+	next := lost.neighbour(right)
+	for next != nil && next.Start == r.End && r.Len() <= limit {
+		r.End = next.End
+		next = next.neighbour(right)
 	}
 	return c.snd.fit(r, limit), true
 }
@@ -154,7 +156,7 @@ func (c *Conn) transmit(now Time, r segment.Range, resend, mtuProbe bool, out *O
 	}
 	capable := c.ecn.on && !resend && n > 0 // RFC 3168 §6.1.4, §6.1.5
 	if capable && c.ecn.oweCWR {
-		h.Flags = h.Flags | segment.CWR
+		h.Flags |= segment.CWR
 		c.ecn.oweCWR = false
 	}
 	if !c.build(&h, options, n, out) {

@@ -160,7 +160,9 @@ type usage struct {
 func (c *Conn) noteUsage(limited bool) {
 	u := &c.sender.usage
 	flight := int32(c.inFlight())
-	if limited || !c.snd.una.Before(u.until) || !u.limited && flight > u.peak {
+	roundOver := !c.snd.una.Before(u.until)
+	newPeak := !u.limited && flight > u.peak
+	if limited || roundOver || newPeak {
 		*u = usage{until: c.snd.nxt, peak: flight, limited: limited}
 	}
 }

@@ -47,6 +47,8 @@ type Status struct {
 }
 
 // Status is the STATUS call.
+//
+// Engine only.
 func (c *Conn) Status() Status {
 	config := &c.policy.config
 	st := Status{
@@ -80,4 +82,6 @@ func (c *Conn) Status() Status {
 }
 
 // Timeouts is Status().Timeouts, without the cost of the rest.
+//
+// Engine only.
 func (c *Conn) Timeouts() int64 { return c.counts.timeouts }

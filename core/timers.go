@@ -21,6 +21,8 @@ const (
 )
 
 // Deadline returns when Tick is next due, or zero.
+//
+// Engine only.
 func (c *Conn) Deadline() Time {
 	first := ^uint64(0) // less one, zero becomes the greatest
 	for _, t := range &c.timers {
@@ -30,6 +32,8 @@ func (c *Conn) Deadline() Time {
 }
 
 // Tick acts on the timers that are due (RFC 9293 §3.10.8).
+//
+// Engine only.
 func (c *Conn) Tick(now Time) {
 	for timer := range numTimers {
 		if t := c.timers[timer]; t == 0 || t > now {
@@ -72,6 +76,8 @@ func (c *Conn) lingerTimeout() {
 
 // Postpone is for a caller whose link is too full for Output. What it has been
 // given may not have left yet, so it must not be taken for lost.
+//
+// Engine only.
 func (c *Conn) Postpone(now Time) {
 	c.timers[timerTailProbe] = 0
 	if c.timers[timerRetransmit] != 0 {

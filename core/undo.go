@@ -65,7 +65,9 @@ func (c *Conn) undoIfNeedless(n *news) {
 	}
 	// Within one batch of ACKs, the data can turn up before any copy has left.
 	unsent := !u.timed && n.acked > 0 && r.repairing() && (u.timeout || s.board.lost.first == nil)
-	if byTimestamp, byFRTO := u.weighTimestamp(n), c.stepFRTO(n); !byDSACK && !byTimestamp && !byFRTO && !unsent {
+	byTimestamp := u.weighTimestamp(n)
+	byFRTO := c.stepFRTO(n)
+	if !byDSACK && !byTimestamp && !byFRTO && !unsent {
 		return
 	}
 	u.possible = false
@@ -109,7 +111,8 @@ func (c *Conn) weighDSACK(n *news) bool {
 	}
 	ours := s.rack.unexplained > 0 // or else the network made the duplicate
 	s.rack.unexplained = max(s.rack.unexplained-bytes, 0)
-	if ours && !u.timeout && (!s.tail.out || !s.tail.resent) {
+	byProbe := s.tail.out && s.tail.resent
+	if ours && !u.timeout && !byProbe {
 		s.rack.noteNeedless(c.snd.nxt)
 	}
 	if !u.possible || u.resent == 0 || n.dsack.Start.Before(u.from) || n.dsack.End.After(u.to) {

@@ -72,13 +72,16 @@ func (l *Layer) isGroup(a netip.Addr) bool {
 // isHost reports whether a can name a single host on a wire (RFC 1122 §3.2.1.3,
 // RFC 4291 §2.5).
 func (l *Layer) isHost(a netip.Addr) bool {
-	if !a.IsValid() || a.IsUnspecified() || a.IsLoopback() || a.Is4In6() || a.Is4() && a.As4()[0] == 0 {
+	thisNetwork := a.Is4() && a.As4()[0] == 0
+	if !a.IsValid() || a.IsUnspecified() || a.IsLoopback() || a.Is4In6() || thisNetwork {
 		return false
 	}
 	return !l.isGroup(a)
 }
 
 // IsLocal reports whether a is a loopback address or belongs to one of the links.
+//
+// Engine only.
 func (l *Layer) IsLocal(a netip.Addr) bool {
 	a = plain(a)
 	return l.roles[a] == roleOwn || a.IsLoopback()
@@ -134,7 +137,8 @@ func (l *Layer) chooseSource(r route, remote netip.Addr) (best netip.Addr) {
 	for i := range l.links {
 		for _, p := range l.links[i].addresses {
 			a := p.Addr()
-			if a.Is4() != remote.Is4() || i != r.link && (isScoped(a) || isScoped(remote)) {
+			outOfScope := i != r.link && (isScoped(a) || isScoped(remote))
+			if a.Is4() != remote.Is4() || outOfScope {
 				continue
 			}
 			score := min(commonBits(a, remote), p.Bits())

@@ -101,7 +101,10 @@ func (l *Layer) inputSolicitation(now time.Duration, link int, from mac, m *disc
 		l.drop(dropNotOurs)
 		return
 	}
-	answer := discovery{src: m.target, dst: m.src, target: m.target, kind: icmp6Advertisement, flags: flagSolicited | flagOverride}
+	answer := discovery{
+		src: m.target, dst: m.src, target: m.target,
+		kind: icmp6Advertisement, flags: flagSolicited | flagOverride,
+	}
 	if m.src.IsUnspecified() { // from a host that wants our address
 		answer.dst = netip.IPv6LinkLocalAllNodes()
 		answer.flags = flagOverride
@@ -134,7 +137,8 @@ func (l *Layer) sendDiscovery(k *link, to mac, m *discovery) {
 	const length = discoveryLen + 8
 	var buffer [header6Len + length]byte
 	target := m.target.As16()
-	b := appendHeader(buffer[:0], &Path{Local: m.src, Remote: m.dst}, fields{protocol: protoICMP6, ttl: discoveryHops}, length)
+	path := Path{Local: m.src, Remote: m.dst}
+	b := appendHeader(buffer[:0], &path, fields{protocol: protoICMP6, ttl: discoveryHops}, length)
 	b = append(append(b, m.kind, 0, 0, 0, m.flags, 0, 0, 0), target[:]...)
 	b = append(append(b, m.macOption(), 1), k.ethernet.mac[:]...)
 	be.PutUint16(b[header6Len+2:], checksum(m.src, m.dst, protoICMP6, b[header6Len:]))

@@ -88,7 +88,7 @@ func (l *Layer) inputExtensions(now time.Duration, b []byte, verify, reassembled
 			}
 		}
 		kindAt = at
-		at = at + n
+		at += n
 	}
 	return l.drop(dropMalformed)
 }
@@ -96,7 +96,8 @@ func (l *Layer) inputExtensions(now time.Duration, b []byte, verify, reassembled
 // checkOptions6 reports whether the options in b[at:end] may all be passed over.
 // We know only padding; for the rest, the type's top two bits decide (§4.2).
 func (l *Layer) checkOptions6(now time.Duration, b []byte, at, end int, d *Datagram) bool {
-	const pad1, skip, discardQuietly = 0, 0, 1
+	const pad1 = 0                    // a type
+	const skip, discardQuietly = 0, 1 // actions
 	for at < end {
 		if b[at] == pad1 {
 			at++

@@ -10,6 +10,8 @@ import (
 
 // Datagram is a received TCP segment, or an ICMP error about one that we sent.
 // Payload and Security are valid until the next Input, if the packet is.
+//
+// Engine only.
 type Datagram struct {
 	Local, Remote netip.Addr
 	Link          int
@@ -38,6 +40,8 @@ const (
 // Input takes a packet that arrived on a link. It reports whether d now holds a
 // TCP segment with a good checksum, or an ICMP error about a segment. Anything
 // else it deals with itself, which may queue an answer for Flush.
+//
+// Engine only.
 func (l *Layer) Input(now time.Duration, link int, p *drivers.Packet, d *Datagram) bool {
 	b := p.Data
 	stats := &l.loop.stats

@@ -1,9 +1,10 @@
 // Package ip is the IPv4 and IPv6 host layer under TCP: addresses, routes,
 // loopback, ICMP, fragments, Ethernet and batched output. It forwards nothing.
 //
-// A Layer is not safe for concurrent use. It starts no goroutine and reads no
-// clock: the time comes in as now, on any scale that never runs backwards.
-// Send, Input and Tick all queue packets, so call Flush after a round of them.
+// Programs that embed package stack need only [Link], [Route], [LinkStats] and [Error].
+// A plugin needs nothing here: the contract of a link is in package drivers.
+//
+// # Limits
 //
 // Reassembly holds at most 256 datagrams and 4 MiB, for 60 s, and drops a
 // datagram whose fragments overlap. ICMP errors go out at up to 100 a second,
@@ -11,6 +12,15 @@
 //
 // An Ethernet link knows up to 4,096 neighbours, by ARP and neighbour discovery.
 // One that does not answer in 3 s is given up; see [Layer.Undelivered].
+//
+// # Engine only
+//
+// Whatever is marked "Engine only" is for the code that joins a [Layer] to TCP.
+//
+// A Layer is not safe for concurrent use. It starts no goroutine and reads no
+// clock: the time comes in as now, on any scale that never runs backwards.
+// Send, Input and Tick all queue packets. After a round of them, write the packets
+// with Take and Written, or with Flush.
 package ip
 
 import (
@@ -65,6 +75,8 @@ type Route struct {
 }
 
 // Config describes a Layer.
+//
+// Engine only.
 type Config struct {
 	Links  []Link
 	Routes []Route
@@ -76,6 +88,8 @@ type Config struct {
 
 // Layer is one host's IP layer. It writes to its drivers, but reading and
 // closing them is the caller's job.
+//
+// Engine only.
 type Layer struct {
 	links        []link
 	loop         loopback
@@ -100,6 +114,8 @@ type Layer struct {
 }
 
 // New checks c and returns its layer. The error lists every mistake.
+//
+// Engine only.
 func New(c Config) (*Layer, error) {
 	var seed [32]byte
 	be.PutUint64(seed[:], c.Seed)
@@ -170,6 +186,8 @@ func (l *Layer) linkNamed(name string) (index int, ok bool) {
 }
 
 // Deadline returns when Tick is next needed, or zero if it is not.
+//
+// Engine only.
 func (l *Layer) Deadline() time.Duration {
 	next := l.fragments.deadline()
 	if n := first(&l.probing); n != nil && (next == 0 || n.due < next) {
@@ -185,6 +203,8 @@ func (l *Layer) Deadline() time.Duration {
 
 // Tick lets links whose writes failed be tried again, probes neighbours and gives
 // up on old fragments.
+//
+// Engine only.
 func (l *Layer) Tick(now time.Duration) {
 	for i := range l.links {
 		if at := l.links[i].retryAt; at != 0 && at <= now {

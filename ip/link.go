@@ -68,6 +68,8 @@ func (k *link) crowded() bool { return k.backlog() >= maxBacklog/2 }
 // Flush writes what waits for each link, as far as its driver takes it. A caller
 // that shares the Layer under a lock can use Take and Written instead, and write
 // outside the lock.
+//
+// Engine only.
 func (l *Layer) Flush(now time.Duration) {
 	for i := range l.links {
 		for l.Ready(i) {
@@ -78,6 +80,8 @@ func (l *Layer) Flush(now time.Duration) {
 }
 
 // Ready reports whether a link has packets to Take, and can be written to.
+//
+// Engine only.
 func (l *Layer) Ready(link int) bool {
 	k := &l.links[link]
 	return len(k.waiting.packets) > 0 && len(k.taken.packets) == 0 && !k.full && k.retryAt == 0
@@ -85,6 +89,8 @@ func (l *Layer) Ready(link int) bool {
 
 // Take returns the packets of a link that is Ready, for the caller to write to
 // the driver and then to report with Written.
+//
+// Engine only.
 func (l *Layer) Take(link int) []drivers.Packet {
 	k := &l.links[link]
 	k.waiting, k.taken = k.taken, k.waiting
@@ -93,6 +99,8 @@ func (l *Layer) Take(link int) []drivers.Packet {
 
 // Written takes what the driver's Write made of the packets from Take. Those that
 // it left go first next time.
+//
+// Engine only.
 func (l *Layer) Written(now time.Duration, link, n int, err error) {
 	k := &l.links[link]
 	for i := range n {
@@ -136,27 +144,39 @@ func (l *Layer) fail(now time.Duration, k *link, err error) (dropped bool) {
 }
 
 // Backlogged reports whether a link's driver is behind with its packets.
+//
+// Engine only.
 func (l *Layer) Backlogged(link int) bool {
 	return link != Loopback && (l.links[link].refused || l.links[link].crowded())
 }
 
 // Blocked reports whether senders should hold data back from a link: it is
 // Backlogged, or has a whole batch to write.
+//
+// Engine only.
 func (l *Layer) Blocked(link int) bool {
 	return link != Loopback && (l.links[link].refused || len(l.links[link].waiting.packets) >= batchSize)
 }
 
 // Full reports whether a link has answered drivers.ErrFull. The caller then waits
 // for the driver's WaitWritable and calls Resume.
+//
+// Engine only.
 func (l *Layer) Full(link int) bool { return link != Loopback && l.links[link].full }
 
 // Resume ends a link's being Full.
+//
+// Engine only.
 func (l *Layer) Resume(link int) { l.links[link].full = false }
 
 // Mark stands for the packets that were queued before some moment.
+//
+// Engine only.
 type Mark uint64
 
 // Mark returns a mark for all the packets queued so far.
+//
+// Engine only.
 func (l *Layer) Mark() Mark {
 	l.marks++
 	return l.marks
@@ -164,6 +184,8 @@ func (l *Layer) Mark() Mark {
 
 // Released reports whether the payload of the packets before m is free to change:
 // each has been written, copied or dropped.
+//
+// Engine only.
 func (l *Layer) Released(m Mark) bool {
 	for i := range l.links {
 		if !l.ReleasedOn(i, m) {
@@ -174,6 +196,8 @@ func (l *Layer) Released(m Mark) bool {
 }
 
 // ReleasedOn is Released for the packets of one link.
+//
+// Engine only.
 func (l *Layer) ReleasedOn(link int, m Mark) bool {
 	return link == Loopback || !l.links[link].waiting.borrowsBefore(m) && !l.links[link].taken.borrowsBefore(m)
 }

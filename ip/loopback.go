@@ -40,11 +40,14 @@ func trim(list []drivers.Packet) {
 
 // Looped returns the next packet that we sent to ourselves, or nil. Give it to
 // Input with the link Loopback. It is valid until the next call.
+//
+// Engine only.
 func (l *Layer) Looped() *drivers.Packet {
 	q := &l.loop
 	if q.next == len(q.reading) {
 		trim(q.reading)
-		q.reading, q.filling, q.next = q.filling, q.reading[:0], 0
+		q.reading, q.filling = q.filling, q.reading[:0]
+		q.next = 0
 		if len(q.reading) == 0 {
 			return nil
 		}

@@ -114,13 +114,18 @@ func (l *Layer) check(now time.Duration, n *neighbour, p *Path) {
 
 // Doubt is TCP's advice that packets on p are not getting through (RFC 9293
 // §3.8.3, MUST-20). On Ethernet the next hop is asked for again.
+//
+// Engine only.
 func (l *Layer) Doubt(now time.Duration, p *Path) {
 	if !p.ethernet {
 		return
 	}
 	n := l.links[p.link].ethernet.neighbours[l.nextHop(p)]
-	if n == nil || !n.resolved() || now < n.reachableUntil && now < n.confirmedAt+probeInterval {
+	if n == nil || !n.resolved() {
 		return
+	}
+	if now < n.reachableUntil && now < n.confirmedAt+probeInterval {
+		return // it has only just answered
 	}
 	n.doubted = true
 	n.reachableUntil = 0

@@ -6,6 +6,8 @@ import "net/netip"
 const minPathMTU6 = 1280
 
 // PathOptions are the IPv4 options of every packet on a path. They are copied.
+//
+// Engine only.
 type PathOptions struct {
 	// SourceRoute lists up to nine hops to visit on the way, without either end.
 	SourceRoute []netip.Addr
@@ -15,6 +17,8 @@ type PathOptions struct {
 
 // Path is the way to one remote address, from Route or Reply. It may be copied,
 // but its addresses must not be changed.
+//
+// Engine only.
 type Path struct {
 	Local, Remote netip.Addr
 
@@ -28,20 +32,30 @@ type Path struct {
 }
 
 // Link returns the index of the path's link, which may be Loopback.
+//
+// Engine only.
 func (p *Path) Link() int { return int(p.link) }
 
 // HeaderLen returns the length of the IP header, options included.
+//
+// Engine only.
 func (p *Path) HeaderLen() int { return int(p.headerLen) }
 
 // LinkMTU returns the size of the largest IP packet on the first link.
+//
+// Engine only.
 func (p *Path) LinkMTU() int { return int(p.linkMTU) }
 
 // HasNeighbour reports whether the next hop is found by ARP or neighbour
 // discovery, so that [Layer.Doubt] is of use.
+//
+// Engine only.
 func (p *Path) HasNeighbour() bool { return p.ethernet }
 
 // MaxBurst returns the most bytes of TCP header and payload that Send takes with
 // a SegmentSize, or zero if the path has no segmentation offload.
+//
+// Engine only.
 func (p *Path) MaxBurst() int {
 	if !p.segmentOffload {
 		return 0
@@ -59,6 +73,8 @@ func (p *Path) destination() netip.Addr {
 
 // Follow makes p go the way of other, which must join the same addresses. It
 // does not write Local or Remote, so those can be read meanwhile.
+//
+// Engine only.
 func (p *Path) Follow(other *Path) {
 	p.options = other.options
 	p.link = other.link

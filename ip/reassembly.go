@@ -116,7 +116,9 @@ func (s *fragmentSet) add(f fragment, ecn uint8) (why dropReason, ok bool) {
 		return dropFragment, false
 	}
 	n := len(s.pieces)
-	i, found := slices.BinarySearchFunc(s.pieces, f.offset, func(p fragment, offset int) int { return p.offset - offset })
+	i, found := slices.BinarySearchFunc(s.pieces, f.offset, func(p fragment, offset int) int {
+		return p.offset - offset
+	})
 	switch {
 	case found && s.pieces[i].more == f.more && bytes.Equal(s.pieces[i].data(), f.data()):
 		return 0, true

@@ -104,6 +104,8 @@ func (l *Layer) lookup(local, remote netip.Addr, link int) (best route, ok bool)
 //	EMSGSIZE       the options do not fit in the header or the MTU
 //	EINVAL         remote is unspecified, a hop is unusable, or local is a
 //	               loopback address and remote is another host
+//
+// Engine only.
 func (l *Layer) Route(local, remote netip.Addr, o PathOptions) (Path, error) {
 	link := anyLink
 	for _, a := range [...]netip.Addr{local, remote} {
@@ -120,6 +122,8 @@ func (l *Layer) Route(local, remote netip.Addr, o PathOptions) (Path, error) {
 
 // Reply returns the path for answering d. It follows d's return route (RFC 9293
 // §3.9.2.1, MUST-53) unless o has a source route (MUST-52). It fails as Route does.
+//
+// Engine only.
 func (l *Layer) Reply(d *Datagram, o PathOptions) (Path, error) {
 	link := anyLink
 	kind := byte(optionLooseRoute)

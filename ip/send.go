@@ -8,6 +8,8 @@ import (
 )
 
 // Segment is a TCP segment to send.
+//
+// Engine only.
 type Segment struct {
 	// Header is the TCP header and options, with a zero checksum. It is copied.
 	Header []byte
@@ -32,6 +34,8 @@ type fields struct {
 
 // Send queues s on p's link. It fills in the checksum (RFC 9293 §3.1, MUST-2) or
 // leaves that to the link.
+//
+// Engine only.
 func (l *Layer) Send(now time.Duration, p *Path, s *Segment) {
 	length := len(s.Header)
 	for _, b := range s.Payload {

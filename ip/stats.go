@@ -1,6 +1,8 @@
 package ip
 
 // Stats holds a layer's counters.
+//
+// Engine only.
 type Stats struct {
 	Links    []LinkStats // in the order of Config.Links
 	Loopback LinkStats
@@ -73,6 +75,8 @@ func (l *Layer) drop(why dropReason) bool {
 }
 
 // Stats returns a copy of the counters.
+//
+// Engine only.
 func (l *Layer) Stats() Stats {
 	s := Stats{Loopback: l.loop.stats, Drops: make(map[string]uint64, len(dropNames))}
 	s.Loopback.Name = "loopback"

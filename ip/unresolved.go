@@ -34,16 +34,16 @@ func (l *Layer) enqueue(n *neighbour, size int) *drivers.Packet {
 		freed := cap(q.frames[0].Data) + frameCost
 		q.frames[0] = drivers.Packet{}
 		q.frames = q.frames[1:]
-		q.cost = q.cost - freed
-		e.queued = e.queued - freed
+		q.cost -= freed
+		e.queued -= freed
 		l.drop(dropUnresolved)
 	}
 	if e.queued+cost > maxQueuedLink && size > smallFrame {
 		l.drop(dropUnresolved)
 		return &drivers.Packet{}
 	}
-	q.cost = q.cost + cost
-	e.queued = e.queued + cost
+	q.cost += cost
+	e.queued += cost
 	q.frames = append(q.frames, drivers.Packet{Data: make([]byte, 0, size)})
 	return &q.frames[len(q.frames)-1]
 }
@@ -111,6 +111,8 @@ func tcpOf(b []byte, d *Datagram) []byte {
 // Undelivered reports whether d now holds an error about a segment whose next hop
 // was not found. The error is Hard for a SYN only. Call it after Flush, until it
 // reports false.
+//
+// Engine only.
 func (l *Layer) Undelivered(d *Datagram) bool {
 	if len(l.undelivered) == 0 {
 		l.undelivered = nil

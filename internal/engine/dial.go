@@ -73,10 +73,13 @@ const firstEphemeral = 1 << 15
 // zero. An odd stride visits each once, and keeps used ports from forming runs.
 func (e *Engine) pickPort(usable func(uint16) bool) uint16 {
 	r := e.random.Uint32()
-	for i, port, stride := 0, uint16(r), uint16(r>>16)|1; i < firstEphemeral; i, port = i+1, port+stride {
+	port := uint16(r)
+	stride := uint16(r>>16) | 1
+	for range firstEphemeral {
 		if usable(port | firstEphemeral) {
 			return port | firstEphemeral
 		}
+		port += stride
 	}
 	return 0
 }

@@ -102,7 +102,7 @@ func describe(t reflect.Type, outer []reflect.Type) ([]Field, error) {
 		if tag := sf.Tag.Get("setting"); tag == "" || tag == "-" {
 			continue
 		}
-		f, err := describeField(sf, append(outer, t))
+		f, err := describeField(sf, shared[t], append(outer, t))
 		if err == nil && slices.ContainsFunc(fields, func(g Field) bool { return g.Key == f.Key }) {
 			err = fmt.Errorf("the key %s is taken", f.Key)
 		}
@@ -114,7 +114,7 @@ func describe(t reflect.Type, outer []reflect.Type) ([]Field, error) {
 	return fields, nil
 }
 
-func describeField(sf reflect.StructField, outer []reflect.Type) (f Field, err error) {
+func describeField(sf reflect.StructField, values Shared, outer []reflect.Type) (f Field, err error) {
 	words := strings.Split(sf.Tag.Get("setting"), ",")
 	f = Field{
 		Key: words[0], Help: sf.Tag.Get("help"), Default: sf.Tag.Get("default"),
@@ -148,6 +148,7 @@ func describeField(sf reflect.StructField, outer []reflect.Type) (f Field, err e
 	if Tag(f, "plugin") != "" {
 		f.Type = Plugin
 	}
+	values.fill(&f, sf.Name)
 	switch {
 	case !sf.IsExported():
 		return f, errors.New("it is not exported")
