@@ -25,10 +25,13 @@ func TestAnnouncedPluginsAreLikeBuiltIns(t *testing.T) {
 	for name, text := range map[string]string{
 		"a.yaml": "plugins: [{path: bin/mine, args: [-v], on_failure: abort}]\ntcp: {congestion: mine}",
 		"a.hcl":  "plugin \"bin/mine\" {\nargs = [\"-v\"]\non_failure = \"abort\"\n}\ntcp { congestion = \"mine\" }",
-		"b.hcl":  "plugin {\npath = \"bin/mine\"\nargs = [\"-v\"]\non_failure = \"abort\"\n}\ntcp { congestion = \"mine\" }",
+		"b.hcl": "plugin {\npath = \"bin/mine\"\nargs = [\"-v\"]\non_failure = \"abort\"\n}\n" +
+			"tcp { congestion = \"mine\" }",
 	} {
 		c, err := config.Parse(filepath.Join(folder, name), []byte(text), config.Options{
-			Start: announceCubic, Set: []string{"tcp.congestion.beta=0.5"}, Env: []string{"STACKHOST_PLUGINS_0_PATH=broken"},
+			Start: announceCubic,
+			Set:   []string{"tcp.congestion.beta=0.5"},
+			Env:   []string{"STACKHOST_PLUGINS_0_PATH=broken"},
 		})
 		if err != nil {
 			t.Fatal(err)
@@ -40,20 +43,27 @@ func TestAnnouncedPluginsAreLikeBuiltIns(t *testing.T) {
 }
 
 func TestMistakesAboutExecutablesHaveTheirLines(t *testing.T) {
-	for text, want := range map[string]string{
-		"plugins:\n- path: broken\ntcp: {congestion: mine}":             "a.yaml:2: plugins.0.path: it exited",
-		"plugins:\n- path: cubic":                                       "a.yaml:2: plugins.0.path: cubic offers the congestion plugin \"cubic\", but that name is already taken by a built-in",
-		"plugins:\n- path: a/mine\n- path: b/mine":                      "a.yaml:3: plugins.1.path: mine offers",
-		"plugins:\n- path: mine\n- path: mine":                          "a.yaml:3: plugins.1.path: plugins.0 is the same",
-		"plugins:\n- path: broken\n  sha256: abc":                       "a.yaml:3: plugins.0.sha256: must be 64",
-		"plugins:\n- path: broken\n  sha256: ''":                        "a.yaml:3: plugins.0.sha256: ",
-		"plugins:\n- path: broken\n  sha265: abc":                       "a.yaml:3: plugins.0.sha265: unknown key",
-		"plugins:\n- path: mine\ntcp: {congestion: mien}":               "a.yaml:3: tcp.congestion: unknown congestion plugin \"mien\"; did you mean \"mine\"?",
-		"plugins:\n- path: mine\ntcp: {congestion: {name: mine, b: 1}}": "a.yaml:3: tcp.congestion.b: unknown key",
+	for _, m := range []struct{ text, want string }{
+		{"plugins:\n- path: broken\ntcp: {congestion: mine}", "a.yaml:2: plugins.0.path: it exited"},
+		{
+			"plugins:\n- path: cubic",
+			"a.yaml:2: plugins.0.path: cubic offers the congestion plugin \"cubic\", " +
+				"but that name is already taken by a built-in",
+		},
+		{"plugins:\n- path: a/mine\n- path: b/mine", "a.yaml:3: plugins.1.path: mine offers"},
+		{"plugins:\n- path: mine\n- path: mine", "a.yaml:3: plugins.1.path: plugins.0 is the same"},
+		{"plugins:\n- path: broken\n  sha256: abc", "a.yaml:3: plugins.0.sha256: must be 64"},
+		{"plugins:\n- path: broken\n  sha256: ''", "a.yaml:3: plugins.0.sha256: "},
+		{"plugins:\n- path: broken\n  sha265: abc", "a.yaml:3: plugins.0.sha265: unknown key"},
+		{
+			"plugins:\n- path: mine\ntcp: {congestion: mien}",
+			"a.yaml:3: tcp.congestion: unknown congestion plugin \"mien\"; did you mean \"mine\"?",
+		},
+		{"plugins:\n- path: mine\ntcp: {congestion: {name: mine, b: 1}}", "a.yaml:3: tcp.congestion.b: unknown key"},
 	} {
-		_, err := config.Parse("a.yaml", []byte(text), config.Options{Start: announceCubic})
-		if err == nil || !strings.HasPrefix(err.Error(), want) || strings.Contains(err.Error(), "\n") {
-			t.Errorf("%q gave %v, want just %q", text, err, want)
+		_, err := config.Parse("a.yaml", []byte(m.text), config.Options{Start: announceCubic})
+		if err == nil || !strings.HasPrefix(err.Error(), m.want) || strings.Contains(err.Error(), "\n") {
+			t.Errorf("%q gave %v, want just %q", m.text, err, m.want)
 		}
 	}
 }

@@ -46,12 +46,13 @@ func (c *Config) checkLinks(d *settings.Document) {
 		for j, prefix := range l.Addresses {
 			key := fmt.Sprint(key, ".addresses.", j)
 			addr := prefix.Addr()
+			mayRepeat := addr.IsLinkLocalUnicast() && !addr.Is4() // on another link
 			switch owner, taken := owners[addr]; {
 			case !isHost(addr):
 				d.Errorf(key, "%v cannot be the address of a link", addr)
 			case isBroadcast(addr, prefix):
 				d.Errorf(key, "%v is the broadcast address of its network", addr)
-			case taken && (owner == l.Name || !addr.IsLinkLocalUnicast() || addr.Is4()):
+			case taken && (owner == l.Name || !mayRepeat):
 				d.Errorf(key, "link %s already has the address %v", schema.Quote(owner), addr)
 			case addr.Is6() && hasMTU && mtu < ipv6MinMTU:
 				d.Errorf(key, "IPv6 needs an mtu of at least %d, but the link's is %d", ipv6MinMTU, mtu)
@@ -63,7 +64,9 @@ func (c *Config) checkLinks(d *settings.Document) {
 
 func isHost(a netip.Addr) bool {
 	thisNetwork := a.Is4() && a.As4()[0] == 0
-	return !thisNetwork && (a.IsGlobalUnicast() || a.IsLinkLocalUnicast()) && !a.Is4In6() && a.Zone() == ""
+	unicast := a.IsGlobalUnicast() || a.IsLinkLocalUnicast()
+	plain := !a.Is4In6() && a.Zone() == ""
+	return unicast && plain && !thisNetwork
 }
 
 // isBroadcast knows that a network of two addresses has no broadcast (RFC 3021).

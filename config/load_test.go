@@ -144,17 +144,21 @@ func TestEveryFieldOfTheCoreHasAKey(t *testing.T) {
 }
 
 func TestEmptyOptionsAreNotTheDefaultOnes(t *testing.T) {
-	for _, c := range []*config.Config{parse(t, "a.yaml", "tcp: {options: []}"), parse(t, "a.yaml", "", "tcp.options=")} {
+	byFile := parse(t, "a.yaml", "tcp: {options: []}")
+	byFlag := parse(t, "a.yaml", "", "tcp.options=")
+	for _, c := range []*config.Config{byFile, byFlag} {
 		tcp, _ := c.TCP.Core()
 		same(t, "the options", tcp.Options, []core.Option{})
 	}
 }
 
 func TestProfileSetsDefaultsAndWarns(t *testing.T) {
-	c := parse(t, "a.yaml", "tcp: {profile: RFC793}\nservices: [{type: echo, listen: ':7', tcp: {isn: rfc6528, rfc5961: true}}]")
+	c := parse(t, "a.yaml", "tcp: {profile: RFC793}\n"+
+		"services: [{type: echo, listen: ':7', tcp: {isn: rfc6528, rfc5961: true}}]")
 	names, rest := coreOf(t, c.TCP)
 	same(t, "the plugins", names, "newreno rfc793 clock mss")
-	same(t, "the rest", rest, core.Config{ECN: core.ECNOff, NoRFC5961: true, CheckPrecedence: true, CheckSecurity: true}.WithDefaults())
+	want := core.Config{ECN: core.ECNOff, NoRFC5961: true, CheckPrecedence: true, CheckSecurity: true}
+	same(t, "the rest", rest, want.WithDefaults())
 	names, rest = coreOf(t, c.Services[0].TCP)
 	same(t, "the service's plugins", names, "newreno rfc793 rfc6528 mss")
 	same(t, "its NoRFC5961", rest.NoRFC5961, false)
@@ -172,8 +176,9 @@ services:
   - {type: echo, listen: ":3", tcp: {congestion: newreno}}`)
 	same(t, "a service without a section", c.Services[0].TCP, c.TCP)
 	tcp := c.Services[1].TCP
+	congestion := tcp.Congestion.Settings
 	same(t, "its own and inherited keys",
-		[]any{tcp.Congestion.Settings["beta"], tcp.Congestion.Settings["c"], tcp.Nagle, tcp.KeepAlive.Idle, tcp.KeepAlive.Count},
+		[]any{congestion["beta"], congestion["c"], tcp.Nagle, tcp.KeepAlive.Idle, tcp.KeepAlive.Count},
 		[]any{0.5, 2.0, false, time.Minute, 3})
 	same(t, "another plugin's settings", len(c.Services[2].TCP.Congestion.Settings), 0)
 }
@@ -191,17 +196,26 @@ func TestPrecedence(t *testing.T) {
 	}
 	tcp := c.TCP
 	same(t, "default, profile, file, variable and flag",
-		[]any{tcp.WarnAfter, tcp.RTO.Name, tcp.ECN, tcp.TTL, tcp.DSCP}, []any{3, "rfc793", "request", uint8(2), uint8(3)})
-	same(t, "plugins' settings", []any{tcp.Congestion.Settings["fast_convergence"], tcp.RTO.Settings["beta"]}, []any{false, 3.0})
+		[]any{tcp.WarnAfter, tcp.RTO.Name, tcp.ECN, tcp.TTL, tcp.DSCP},
+		[]any{3, "rfc793", "request", uint8(2), uint8(3)})
+	same(t, "plugins' settings",
+		[]any{tcp.Congestion.Settings["fast_convergence"], tcp.RTO.Settings["beta"]},
+		[]any{false, 3.0})
 	same(t, "the first warning", c.Warnings[0], "STACKHOST_PORT names no setting and is ignored")
 }
 
 func TestSetReachesIntoListsAndPlugins(t *testing.T) {
 	for _, name := range []string{"examples/tun.yaml", "examples/tun.hcl"} {
 		c := parse(t, name, read(t, name), "links.uplink.driver.name=pipe", "links[0].mtu=9000", "tcp.congestion.c=1",
-			"tcp.options=mss, sack", "services.echo.listen=[::]:77", `services.2={type: discard, listen: ":9"}`, "tcp={ttl: 5}")
+			"tcp.options=mss, sack", "services.echo.listen=[::]:77",
+			`services.2={type: discard, listen: ":9"}`, "tcp={ttl: 5}")
+		congestion := c.TCP.Congestion.Settings
+		added := c.Services[2]
 		same(t, "what was set",
-			[]any{c.TCP.Congestion.Settings["beta"], c.TCP.Congestion.Settings["c"], len(c.TCP.Options), c.Services[1].Listen, c.Services[2].Type, c.Services[2].TCP.TTL},
+			[]any{
+				congestion["beta"], congestion["c"], len(c.TCP.Options),
+				c.Services[1].Listen, added.Type, added.TCP.TTL,
+			},
 			[]any{0.8, 1.0, 2, "[::]:77", "discard", uint8(5)})
 		same(t, "the route's link", c.Routes[0].Link, "uplink")
 		driver, err := c.Links[0].Open()
@@ -218,7 +232,8 @@ func TestPathsStartAtTheFileButFlagsAtTheWorkingFolder(t *testing.T) {
 	text := "services: [{type: http, listen: ':80', root: ./www}]"
 	same(t, "the file's root", parse(t, filepath.Join(dir, "a.yml"), text).Services[0].Root, filepath.Join(dir, "www"))
 	here, _ := filepath.Abs("www")
-	same(t, "the flag's root", parse(t, filepath.Join(dir, "a.yml"), text, "services.0.root=www").Services[0].Root, here)
+	overridden := parse(t, filepath.Join(dir, "a.yml"), text, "services.0.root=www")
+	same(t, "the flag's root", overridden.Services[0].Root, here)
 }
 
 func TestNoBreakSpacesIndentYAML(t *testing.T) {
@@ -226,7 +241,8 @@ func TestNoBreakSpacesIndentYAML(t *testing.T) {
 }
 
 func TestYAMLAliasesAndMerges(t *testing.T) {
-	c := parse(t, "a.yaml", "---\nservices:\n- &e {type: echo, listen: ':7', tcp: {ttl: 3}}\n- {<<: *e, listen: ':8'}\n---\n")
+	const text = "---\nservices:\n- &e {type: echo, listen: ':7', tcp: {ttl: 3}}\n- {<<: *e, listen: ':8'}\n---\n"
+	c := parse(t, "a.yaml", text)
 	same(t, "the merged service", []any{c.Services[1].Listen, c.Services[1].TCP.TTL}, []any{":8", uint8(3)})
 }
 
@@ -244,7 +260,8 @@ func FuzzParse(f *testing.F) {
 		}
 		c, err := config.Parse(name, []byte(text), config.Options{Set: []string{set}})
 		if err != nil {
-			if e, ok := errors.AsType[*config.Error](err); !ok || len(e.Mistakes) != 1+strings.Count(err.Error(), "\n") {
+			e, ok := errors.AsType[*config.Error](err)
+			if !ok || len(e.Mistakes) != 1+strings.Count(err.Error(), "\n") {
 				t.Fatalf("not one mistake a line: %q", err)
 			}
 			return

@@ -28,7 +28,10 @@ var mistakes = []struct{ text, want string }{
 	{"tcp: {user_timeout: -1ns}", `a.yaml:1: tcp.user_timeout: "-1ns" is out of range`},
 	{"tcp: {ecn: acept}", `a.yaml:1: tcp.ecn: "acept" is not allowed; did you mean "accept"?`},
 	{"tcp: {congestion: {beta: .nan}}", `a.yaml:1: tcp.congestion.beta: ".nan" is not a number`},
-	{"tcp: {congestion: {name: newreno, beta: 1}}", "a.yaml:1: tcp.congestion.beta: unknown key; newreno has no settings"},
+	{
+		"tcp: {congestion: {name: newreno, beta: 1}}",
+		"a.yaml:1: tcp.congestion.beta: unknown key; newreno has no settings",
+	},
 	{"tcp:\n  rto:\n    min: 5m", "a.yaml:2: tcp.rto: "},
 	{"tcp: {options: [sack, SACK]}\nservices: [{type: echo, listen: ':7'}]", "a.yaml:1: tcp: options has sack twice"},
 	{"tcp: {isn: x}\nservices: [{type: echo, listen: ':7'}]", "a.yaml:1: tcp.isn: unknown isn plugin"},
@@ -36,22 +39,46 @@ var mistakes = []struct{ text, want string }{
 	{"links:\n- name: a", "a.yaml:2: links.0.driver: is required"},
 	{"links: [{name: caf\xe9, driver: pipe}]", "a.yaml:1: links.0.name: has a character that is not UTF-8"},
 	{"links:\n- {name: a, driver: pipe}\n- {name: A, driver: pipe}", "a.yaml:3: links.1.name: another link"},
-	{"links: [{name: a, driver: pipe, addresses: [10.0.0.1]}]", `a.yaml:1: links.0.addresses.0: "10.0.0.1" is not an address with a prefix`},
-	{"links: [{name: a, driver: pipe, addresses: [224.0.0.1/4]}]", "a.yaml:1: links.0.addresses.0: 224.0.0.1 cannot be"},
-	{"links: [{name: a, driver: pipe, addresses: [10.0.0.255/24]}]", "a.yaml:1: links.0.addresses.0: 10.0.0.255 is the broadcast"},
-	{"links: [{name: a, driver: pipe, addresses: [10.0.0.1/8, 10.0.0.1/9]}]", "a.yaml:1: links.0.addresses.1: link \"a\" already has"},
-	{"links: [{name: a, driver: pipe, mtu: 576, addresses: ['fd00::1/64']}]", "a.yaml:1: links.0.addresses.0: IPv6 needs"},
+	{
+		"links: [{name: a, driver: pipe, addresses: [10.0.0.1]}]",
+		`a.yaml:1: links.0.addresses.0: "10.0.0.1" is not an address with a prefix`,
+	},
+	{
+		"links: [{name: a, driver: pipe, addresses: [224.0.0.1/4]}]",
+		"a.yaml:1: links.0.addresses.0: 224.0.0.1 cannot be",
+	},
+	{
+		"links: [{name: a, driver: pipe, addresses: [10.0.0.255/24]}]",
+		"a.yaml:1: links.0.addresses.0: 10.0.0.255 is the broadcast",
+	},
+	{
+		"links: [{name: a, driver: pipe, addresses: [10.0.0.1/8, 10.0.0.1/9]}]",
+		"a.yaml:1: links.0.addresses.1: link \"a\" already has",
+	},
+	{
+		"links: [{name: a, driver: pipe, mtu: 576, addresses: ['fd00::1/64']}]",
+		"a.yaml:1: links.0.addresses.0: IPv6 needs",
+	},
 	{"links: [{name: a, mtu: 70000, driver: pipe}]", `a.yaml:1: links.0.mtu: "70000" is out of range`},
-	{"links: [{name: a, mtu: 1400, driver: {name: pipe, mtu: 1300}}]", "a.yaml:1: links.0.driver.mtu: differs from links.0.mtu"},
+	{
+		"links: [{name: a, mtu: 1400, driver: {name: pipe, mtu: 1300}}]",
+		"a.yaml:1: links.0.driver.mtu: differs from links.0.mtu",
+	},
 	{oneLink + "routes: [{to: 0.0.0.0/0, link: b}]", `a.yaml:2: routes.0.link: unknown link "b"`},
 	{oneLink + "routes: [{to: '::/0', via: 10.0.0.2}]", "a.yaml:2: routes.0.via: 10.0.0.2 and ::/0 are of different"},
 	{oneLink + "routes: [{to: 10.1.0.0/16}, {to: 10.1.0.0/16, link: A}]", "a.yaml:2: routes.1.to: routes.0 already"},
 	{"routes: [{to: 0.0.0.0/0}]", "a.yaml:1: routes.0.link: is required"},
 	{"services:\n- type: echo\n  listen: ':70000'", "a.yaml:3: services.0.listen: port 70000 is out of range"},
 	{"services: [{type: echo, listen: 7}]", `a.yaml:1: services.0.listen: "7" is not an address and a port`},
-	{"services: [{type: echo, listen: 'localhost:7'}]", `a.yaml:1: services.0.listen: "localhost" is not an IP address`},
+	{
+		"services: [{type: echo, listen: 'localhost:7'}]",
+		`a.yaml:1: services.0.listen: "localhost" is not an IP address`,
+	},
 	{"services: [{type: echo, listen: '10.0.0.1:7'}]", "a.yaml:1: services.0.listen: no link has"},
-	{oneLink + "services: [{type: echo, listen: ':7'}, {type: http, listen: '10.0.0.1:7'}]", "a.yaml:2: services.1.listen: services.0 already"},
+	{
+		oneLink + "services: [{type: echo, listen: ':7'}, {type: http, listen: '10.0.0.1:7'}]",
+		"a.yaml:2: services.1.listen: services.0 already",
+	},
 	{"services: [{type: echo, listen: ':7', root: www}]", "a.yaml:1: services.0.root: is only for"},
 	{"log: {}\n---\ntcp: {}", "a.yaml:2: a second document"},
 	{"log: {}\ntcp:\n  ttl: 1\n  dscp: 1\n nagle: true\n", "a.yaml:5: not valid YAML"},
@@ -86,15 +113,17 @@ func refusal(t *testing.T, name, text string, o config.Options) []config.Mistake
 func TestMistakesNameFileLineKeyAndCause(t *testing.T) {
 	for _, m := range mistakes {
 		name, _, _ := strings.Cut(m.want, ":")
-		if got := refusal(t, name, m.text, config.Options{}); len(got) != 1 || !strings.HasPrefix(got[0].String(), m.want) {
+		got := refusal(t, name, m.text, config.Options{})
+		if len(got) != 1 || !strings.HasPrefix(got[0].String(), m.want) {
 			t.Errorf("%q\n got %v\nwant %s", m.text, got, m.want)
 		}
 	}
 }
 
 func TestAllMistakesComeAtOnceInOrder(t *testing.T) {
+	const text = "services:\n- {type: echo, listen: ':70000', colour: red}\nlog: {level: loud}\ntcp: {msl: 3}"
 	var got []string
-	for _, m := range refusal(t, "a.yaml", "services:\n- {type: echo, listen: ':70000', colour: red}\nlog: {level: loud}\ntcp: {msl: 3}", config.Options{
+	for _, m := range refusal(t, "a.yaml", text, config.Options{
 		Env: []string{"STACKHOST_TCP_NAGEL=1"},
 		Set: []string{"tcp.ttl=x", "oops", "links.b.mtu=1", "tcp.dscp.x=1"},
 	}) {
@@ -135,7 +164,8 @@ func TestLimits(t *testing.T) {
 func TestUnreadableFileIsAMistake(t *testing.T) {
 	for _, path := range []string{filepath.Join(t.TempDir(), "none.yaml"), t.TempDir()} {
 		_, err := config.Load(path, config.Options{})
-		if _, ok := errors.AsType[*config.Error](err); !ok || !strings.HasPrefix(err.Error(), path+": cannot be read: ") {
+		_, ok := errors.AsType[*config.Error](err)
+		if !ok || !strings.HasPrefix(err.Error(), path+": cannot be read: ") {
 			t.Errorf("got %v", err)
 		}
 	}

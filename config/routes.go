@@ -55,7 +55,8 @@ func (c *Config) checkRoutes(d *settings.Document) {
 		case known:
 			r.Link = name
 		case !nameless:
-			d.Errorf(key+".link", "unknown link %s%s", schema.Quote(r.Link), schema.Suggest(r.Link, names[:min(len(names), 100)]))
+			suggestion := schema.Suggest(r.Link, names[:min(len(names), 100)])
+			d.Errorf(key+".link", "unknown link %s%s", schema.Quote(r.Link), suggestion)
 		}
 
 		// Routes to one network out of several links serve each link's addresses.
@@ -71,8 +72,9 @@ func (c *Config) checkRoutes(d *settings.Document) {
 const maxRoutes = 4096
 
 func (c *Config) linkTo(router netip.Addr) string {
+	hasRouter := func(p netip.Prefix) bool { return p.Contains(router) }
 	for _, l := range c.Links {
-		if len(c.Links) == 1 || slices.ContainsFunc(l.Addresses, func(p netip.Prefix) bool { return p.Contains(router) }) {
+		if len(c.Links) == 1 || slices.ContainsFunc(l.Addresses, hasRouter) {
 			return l.Name
 		}
 	}

@@ -67,13 +67,15 @@ func (c *Config) checkServices(d *settings.Document) {
 		if s.Type == "socks5" && !addr.IsLoopback() {
 			d.Warn("socks5 on " + s.Listen + " asks for no password: whoever can reach it can connect from the stack")
 		}
-		if !onHost && addr.IsValid() && !addr.IsUnspecified() && !addr.IsLoopback() && !own[addr] && !d.Failed("links") {
+		needsLink := addr.IsValid() && !addr.IsUnspecified() && !addr.IsLoopback()
+		if !onHost && needsLink && !own[addr] && !d.Failed("links") {
 			d.Errorf(key, "no link has the address %v", addr)
 		}
 		if !onHost && addr.IsUnspecified() { // as in package net, either one is both IP versions
 			addr = netip.Addr{}
 		}
-		if j := slices.IndexFunc(ports[port], func(l listener) bool { return l.side == s.ListenOn && overlap(l.addr, addr) }); j >= 0 {
+		clashes := func(l listener) bool { return l.side == s.ListenOn && overlap(l.addr, addr) }
+		if j := slices.IndexFunc(ports[port], clashes); j >= 0 {
 			d.Errorf(key, "services.%d already listens on port %d", ports[port][j].index, port)
 		}
 		ports[port] = append(ports[port], listener{i, addr, s.ListenOn})
@@ -92,7 +94,8 @@ func parseListen(text string) (addr netip.Addr, port uint16, err error) {
 	case errors.Is(portErr, strconv.ErrRange) || portErr == nil && n == 0:
 		return addr, 0, fmt.Errorf("port %.30s is out of range: it must be between 1 and 65535", digits)
 	case err != nil || portErr != nil:
-		return addr, 0, fmt.Errorf(`%s is not an address and a port like ":80", "10.0.0.2:80" or "[fd00::2]:80"`, schema.Quote(text))
+		return addr, 0, fmt.Errorf(`%s is not an address and a port like ":80", "10.0.0.2:80" or "[fd00::2]:80"`,
+			schema.Quote(text))
 	case host != "":
 		addr, err = netip.ParseAddr(host)
 		if err != nil {
@@ -103,7 +106,10 @@ func parseListen(text string) (addr netip.Addr, port uint16, err error) {
 }
 
 func overlap(a, b netip.Addr) bool {
-	return a == b || !a.IsValid() || !b.IsValid() || a.Is4() == b.Is4() && (a.IsUnspecified() || b.IsUnspecified())
+	if a == b || !a.IsValid() || !b.IsValid() {
+		return true
+	}
+	return a.Is4() == b.Is4() && (a.IsUnspecified() || b.IsUnspecified())
 }
 
 // checkSides checks the keys that only proxies have, and fills in ListenOn.
@@ -121,7 +127,8 @@ func (s *Service) checkSides(d *settings.Document, key string) {
 			d.Errorf(key+".to", "is only for a service of type forward")
 		}
 		if s.ListenOn != usual {
-			d.Errorf(key+".listen_on", "a service of type %s listens on the %s; only forward has the choice", s.Type, usual)
+			d.Errorf(key+".listen_on", "a service of type %s listens on the %s; only forward has the choice",
+				s.Type, usual)
 		}
 	case s.To == "":
 		d.Errorf(key+".to", "is required for a service of type forward")
@@ -137,9 +144,12 @@ var hostName = regexp.MustCompile(`^[\w.-]*[A-Za-z][\w.-]*$`)
 
 func checkTarget(text string) error {
 	host, port, err := net.SplitHostPort(text)
-	if _, notIP := netip.ParseAddr(host); err != nil || notIP != nil && host != "" && !hostName.MatchString(host) ||
-		port == "" || strings.Trim(port, "0123456789") != "" {
-		return fmt.Errorf(`%s is not a host and a port like "127.0.0.1:80", "[fd00::1]:80" or "localhost:80"`, schema.Quote(text))
+	_, notIP := netip.ParseAddr(host)
+	validHost := host == "" || notIP == nil || hostName.MatchString(host)
+	numericPort := port != "" && strings.Trim(port, "0123456789") == ""
+	if err != nil || !validHost || !numericPort {
+		return fmt.Errorf(`%s is not a host and a port like "127.0.0.1:80", "[fd00::1]:80" or "localhost:80"`,
+			schema.Quote(text))
 	}
 	_, _, err = parseListen(":" + port)
 	return err
@@ -147,7 +157,8 @@ func checkTarget(text string) error {
 
 // onLoopback gives a listener on the host that names no address the loopback one.
 func onLoopback(listen string) string {
-	if host, port, err := net.SplitHostPort(listen); err == nil && (host == "" || strings.EqualFold(host, "localhost")) {
+	host, port, err := net.SplitHostPort(listen)
+	if err == nil && (host == "" || strings.EqualFold(host, "localhost")) {
 		return "127.0.0.1:" + port
 	}
 	return listen

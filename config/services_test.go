@@ -18,7 +18,8 @@ func TestProxiesListenOnLoopbackUnlessTold(t *testing.T) {
 	for _, s := range c.Services {
 		got = append(got, s.ListenOn+" "+s.Listen)
 	}
-	same(t, "the listeners", got, []string{"stack :80", "host 127.0.0.1:80", "host 0.0.0.0:81", "host 127.0.0.1:1080", "host 192.0.2.1:1080"})
+	want := []string{"stack :80", "host 127.0.0.1:80", "host 0.0.0.0:81", "host 127.0.0.1:1080", "host 192.0.2.1:1080"}
+	same(t, "the listeners", got, want)
 	if len(c.Warnings) != 1 || !strings.Contains(c.Warnings[0], "192.0.2.1:1080") {
 		t.Errorf("warnings: %q", c.Warnings)
 	}
@@ -40,7 +41,8 @@ func TestMistakesInProxies(t *testing.T) {
 		socks + ", {type: socks5, listen: 'localhost:1080'}":                  "services.0 already listens",
 		socks + "]\nadmin: {metrics: '127.0.0.1:1080'}\nroutes: [":            "admin.metrics",
 	} {
-		if _, err := config.Parse("a.yaml", []byte("services: ["+services+"]"), config.Options{}); err == nil || !strings.Contains(err.Error(), want) {
+		_, err := config.Parse("a.yaml", []byte("services: ["+services+"]"), config.Options{})
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", services, err, want)
 		}
 	}

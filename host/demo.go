@@ -97,13 +97,15 @@ func (d *demo) run() error {
 	if err != nil {
 		return d.overPipe(err)
 	}
-	fmt.Fprintf(d.out, "The stack (%v) and the kernel's TCP (%v), in a private network namespace.\n\n", d.ours, d.theirs)
+	fmt.Fprintf(d.out, "The stack (%v) and the kernel's TCP (%v), in a private network namespace.\n\n",
+		d.ours, d.theirs)
 	return d.exchange("tun", driver, party{"kernel", d.theirs, box})
 }
 
 func (d *demo) overPipe(why error) error {
 	fmt.Fprintf(d.out, "The kernel's TCP is out of reach: %v.\n", why)
-	fmt.Fprintf(d.out, "Instead: the stack (%v) and a second one, its peer (%v), over a pipe in memory.\n\n", d.ours, d.theirs)
+	fmt.Fprintf(d.out, "Instead: the stack (%v) and a second one, its peer (%v), over a pipe in memory.\n\n",
+		d.ours, d.theirs)
 	near, far, err := pipe.New(pipe.Settings{MTU: d.device.MTU, Offload: d.device.Offload})
 	if err != nil {
 		return err
@@ -159,7 +161,7 @@ func (d *demo) send(from, to party) error {
 	rate := demoBytes * 8 / took.Seconds() / 1e6
 	unit := "Mbit/s"
 	if rate >= 1000 {
-		rate = rate / 1000
+		rate /= 1000
 		unit = "Gbit/s"
 	}
 	_, err = fmt.Fprintf(d.out, "%s   %d MiB verified   %.2f %s\n", way, demoBytes>>20, rate, unit)

@@ -38,7 +38,8 @@ tun and tap links are made inside the namespace.`,
 				return err
 			}
 			if !slices.ContainsFunc(c.Links, hasDevice) {
-				return from.mistake("links", "exec needs a link with the driver tun or tap, for the command to reach the stack")
+				return from.mistake("links",
+					"exec needs a link with the driver tun or tap, for the command to reach the stack")
 			}
 			exit, err := runInside(c, &from.running, command, log)
 			switch {
@@ -57,7 +58,9 @@ tun and tap links are made inside the namespace.`,
 }
 
 // runInside runs command in a namespace that holds the devices of c.
-func runInside(c *config.Config, running *instance.Executables, command []string, log hclog.Logger) (sandbox.Exit, error) {
+func runInside(
+	c *config.Config, running *instance.Executables, command []string, log hclog.Logger,
+) (sandbox.Exit, error) {
 	box, err := sandbox.New(command)
 	if err != nil {
 		return sandbox.Exit{}, err

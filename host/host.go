@@ -49,7 +49,8 @@ func rootCommand(stdout, stderr io.Writer) *cobra.Command {
 	root.Version = version()
 	root.SetVersionTemplate("stackhost {{.Version}}\n")
 	// A group runs only to complain, which is no usage to show.
-	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "if .Runnable", "if or (not .HasSubCommands) .HasExample", 1))
+	usage := strings.Replace(root.UsageTemplate(), "if .Runnable", "if or (not .HasSubCommands) .HasExample", 1)
+	root.SetUsageTemplate(usage)
 	root.SilenceErrors = true
 	root.SilenceUsage = true
 	root.Flags().Bool("version", false, "print the version") // cobra's own would take -v for ever

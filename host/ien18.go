@@ -23,7 +23,8 @@ import (
 
 func ien18Command() *cobra.Command {
 	var listening, dialling ien18Pipe
-	listen := listening.command("listen", "Take one connection, and pipe standard input and output over it", listening.listen)
+	listen := listening.command("listen", "Take one connection, and pipe standard input and output over it",
+		listening.listen)
 	listen.Flags().StringVar(&listening.local, "address", "0.0", "answer only as `NET.HOST`; 0.0 answers as any")
 	dial := dialling.command("dial", "Open a connection, and pipe standard input and output over it", dialling.dial)
 	dial.Flags().StringVar(&dialling.local, "address", "1.2", "this end's `NET.HOST`")
@@ -70,7 +71,8 @@ func (p *ien18Pipe) command(name, short string, connect func(context.Context) (*
 	flags.StringVar(&p.rto, "rto", "rfc6298", "the `NAME` of the RTO plugin")
 	flags.IntVar(&p.config.BufferSize, "buffer", 1024, "receive into buffers of `N` bytes")
 	flags.IntVar(&p.config.MTU, "mtu", 1400, "send packets of at most `N` bytes")
-	flags.DurationVar(&p.config.Timeout, "timeout", 30*time.Second, "give up on a peer that does not answer for this `TIME`")
+	flags.DurationVar(&p.config.Timeout, "timeout", 30*time.Second,
+		"give up on a peer that does not answer for this `TIME`")
 	flags.BoolVar(&p.stats, "stats", false, "print the counters to standard error at the end")
 	return cmd
 }
@@ -81,10 +83,12 @@ func (p *ien18Pipe) check() (err error) {
 	if n, err := strconv.ParseUint(udpPort, 10, 16); err != nil || n == 0 {
 		return errors.New("give the listener's UDP address and port, as in --udp 127.0.0.1:7018")
 	}
+	badSize := c.BufferSize <= 0 || c.MTU <= 0
+	badWait := p.remote != "" && p.wait <= 0
 	switch {
 	case p.to.Port == 0 || p.to.Port > packet.Max24:
 		return fmt.Errorf("give the listener's port, from 1 to %d, with --port N", packet.Max24)
-	case c.BufferSize <= 0 || c.MTU <= 0 || c.Timeout <= 0 || p.remote != "" && p.wait <= 0:
+	case badSize || c.Timeout <= 0 || badWait:
 		return errors.New("sizes and times must be above zero")
 	}
 	c.Net, c.Host, err = parseIEN18Host(p.local)
@@ -122,10 +126,12 @@ func (p *ien18Pipe) close(log io.Writer) {
 	}
 	_ = p.host.Close() // the outcome is settled
 	if s := p.host.Stats(); p.stats {
-		fmt.Fprintf(log, "sent=%d received=%d retransmitted=%d fragments=%d malformed=%d bad_checksum=%d ignored=%d resynchronized=%d\n",
+		fmt.Fprintf(log, "sent=%d received=%d retransmitted=%d fragments=%d "+
+			"malformed=%d bad_checksum=%d ignored=%d resynchronized=%d\n",
 			s.Sent, s.Received, s.Retransmitted, s.Fragments, s.Malformed, s.BadChecksum, s.Ignored, s.Resynchronized)
 	} else if s.Malformed+s.BadChecksum > 0 {
-		fmt.Fprintf(log, "stackhost: dropped %d malformed packets and %d with a bad checksum\n", s.Malformed, s.BadChecksum)
+		fmt.Fprintf(log, "stackhost: dropped %d malformed packets and %d with a bad checksum\n",
+			s.Malformed, s.BadChecksum)
 	}
 }
 
@@ -177,7 +183,8 @@ func (p *ien18Pipe) dial(ctx context.Context) (*ien18.Conn, error) {
 	defer cancel()
 	conn, err := p.host.Dial(ctx, p.to)
 	if errors.Is(err, context.DeadlineExceeded) {
-		return nil, fmt.Errorf("timed out: no answer from %s in %v; is 'stackhost ien18 listen' running there?", p.udp, p.wait)
+		return nil, fmt.Errorf("timed out: no answer from %s in %v; is 'stackhost ien18 listen' running there?",
+			p.udp, p.wait)
 	}
 	return conn, err
 }

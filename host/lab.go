@@ -23,7 +23,8 @@ import (
 )
 
 func labCommand() *cobra.Command {
-	return group("lab", "Run experiments on the stack in virtual time", labRunCommand(), labMergeCommand(), labISNCommand())
+	return group("lab", "Run experiments on the stack in virtual time",
+		labRunCommand(), labMergeCommand(), labISNCommand())
 }
 
 func labOutput(dir string) lab.Output { return lab.Output{Dir: dir, Report: report.Write} }
@@ -38,10 +39,11 @@ func labRunCommand() *cobra.Command {
 		Use:   "run FILE --out DIR",
 		Short: "Run a scenario, with its sweep and repeats",
 		Args: func(cmd *cobra.Command, args []string) (err error) {
+			needsOut := cmd.Flags().Changed("out") || o.Capture || shard != ""
 			switch {
 			case len(args) == 0:
 				return errors.New("name a scenario file")
-			case out == "" && (cmd.Flags().Changed("out") || o.Capture || shard != ""):
+			case out == "" && needsOut:
 				return errors.New("name a folder for the results with --out DIR")
 			case o.Jobs < 0 || o.SnapLength < 0:
 				return errors.New("--jobs and --snaplen must not be negative")
@@ -66,9 +68,8 @@ func labRunCommand() *cobra.Command {
 			log := instance.NewLogger("info", "text", cmd.ErrOrStderr())
 			running := instance.Executables{Lockstep: true}
 			defer running.Close()
-			s, err := lab.Parse(args[0], text, lab.Options{Set: set, Start: func(e config.Executable) ([]plugins.Entry, error) {
-				return running.Start(e, log)
-			}})
+			start := func(e config.Executable) ([]plugins.Entry, error) { return running.Start(e, log) }
+			s, err := lab.Parse(args[0], text, lab.Options{Set: set, Start: start})
 			if err != nil {
 				return &exitError{statusUsage, err.Error()}
 			}
@@ -88,7 +89,8 @@ func labRunCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVarP(&out, "out", "o", "", "write the results into `DIR`; without it there is only the table")
 	flags.StringArrayVar(&set, "set", nil, "override a setting with `KEY=VALUE`, as in path.rtt=80ms; may be repeated")
-	flags.StringVar(&shard, "shard", "", "run only part `I/N` of the study; I counts from 0, and N/N is the same as 0/N")
+	flags.StringVar(&shard, "shard", "",
+		"run only part `I/N` of the study; I counts from 0, and N/N is the same as 0/N")
 	flags.IntVarP(&o.Jobs, "jobs", "j", 0, "simulate `N` runs at once (default: one for each core)")
 	flags.BoolVar(&o.Capture, "pcap", false, "also write each run's packets as pcapng")
 	flags.IntVar(&o.SnapLength, "snaplen", 0, "capture only the first `N` bytes of each packet")
@@ -110,7 +112,9 @@ func labMergeCommand() *cobra.Command {
 			return nil
 		},
 		RunE: action(func(cmd *cobra.Command, args []string) error {
-			return produce(cmd, out, func(ctx context.Context) (*lab.Results, error) { return lab.Merge(ctx, args, labOutput(out)) })
+			return produce(cmd, out, func(ctx context.Context) (*lab.Results, error) {
+				return lab.Merge(ctx, args, labOutput(out))
+			})
 		}),
 	}
 	cmd.Flags().StringVarP(&out, "out", "o", "", "write the results into `DIR`")

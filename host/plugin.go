@@ -62,7 +62,8 @@ func choose(entries []plugins.Entry, words []string) ([]plugins.Entry, error) {
 	for _, word := range words {
 		if !slices.Contains(valid, strings.ToLower(word)) {
 			slices.Sort(valid)
-			return nil, exitf(statusUsage, "no plugin or kind is called %q%s", word, schema.Suggest(word, slices.Compact(valid)))
+			suggestion := schema.Suggest(word, slices.Compact(valid))
+			return nil, exitf(statusUsage, "no plugin or kind is called %q%s", word, suggestion)
 		}
 		wanted[strings.ToLower(word)] = true
 	}

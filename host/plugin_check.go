@@ -79,7 +79,8 @@ func (c *pluginCheck) run(cmd *cobra.Command, args []string) error {
 	}
 	failures := 0
 	for i, e := range entries {
-		n, err := checkEntry(ctx, cmd.OutOrStdout(), options, e, plugincheck.Options{Settings: settings[i], PrivateNetwork: private})
+		checkOptions := plugincheck.Options{Settings: settings[i], PrivateNetwork: private}
+		n, err := checkEntry(ctx, cmd.OutOrStdout(), options, e, checkOptions)
 		if err != nil {
 			return err
 		}
@@ -106,7 +107,9 @@ func announced(o external.Options) ([]plugins.Entry, error) {
 
 // checkEntry prints a plugin's report and counts its failures. Each plugin gets
 // a new process, so that one's crash does not fail the next.
-func checkEntry(ctx context.Context, out io.Writer, start external.Options, e plugins.Entry, o plugincheck.Options) (int, error) {
+func checkEntry(
+	ctx context.Context, out io.Writer, start external.Options, e plugins.Entry, o plugincheck.Options,
+) (int, error) {
 	process, err := external.Start(start)
 	if err != nil {
 		return 0, err

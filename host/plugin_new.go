@@ -43,11 +43,12 @@ congestion, rto, isn, option or driver. No file is ever replaced.`,
 			if err := scaffold.Write(dir, files); err != nil {
 				return err
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), `Wrote the %s plugin %s. Its code is in plugin/plugin.go. In %s, run:
+			const nextSteps = `Wrote the %s plugin %s. Its code is in plugin/plugin.go. In %s, run:
 
   go mod tidy && go build -o %[2]s .
   stackhost plugin check ./%[2]s
-`, request.Kind, request.Name, dir)
+`
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), nextSteps, request.Kind, request.Name, dir)
 			return err
 		}),
 	}

@@ -11,8 +11,10 @@ import (
 	"github.com/stackhost/stackhost/plugins"
 )
 
-const referencePreface = "Every key of a configuration file and of the built-in plugins. [configuration.md](configuration.md) explains\n" +
-	"the formats and how values are written. `make generate-settings` writes this page from the settings types: edit their tags."
+const referencePreface = "Every key of a configuration file and of the built-in plugins. " +
+	"[configuration.md](configuration.md) explains\n" +
+	"the formats and how values are written. " +
+	"`make generate-settings` writes this page from the settings types: edit their tags."
 
 func schemaCommand() *cobra.Command {
 	var scenario, markdown bool
@@ -22,7 +24,11 @@ func schemaCommand() *cobra.Command {
 		Example: "  stackhost schema > stackhost.schema.json",
 		Args:    noArguments,
 		RunE: action(func(cmd *cobra.Command, _ []string) (err error) {
-			file := reference.File{Title: "stackhost settings", Type: reflect.TypeFor[config.Config](), Plugins: plugins.Registered().Entries()}
+			file := reference.File{
+				Title:   "stackhost settings",
+				Type:    reflect.TypeFor[config.Config](),
+				Plugins: plugins.Registered().Entries(),
+			}
 			var text []byte
 			switch {
 			case scenario:

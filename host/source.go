@@ -81,7 +81,9 @@ func (s *source) loadWith(
 		return log
 	}
 	options := config.Options{Set: s.set, Env: os.Environ()}
-	options.Start = func(e config.Executable, l config.Log) ([]plugins.Entry, error) { return running.Start(e, logFor(l)) }
+	options.Start = func(e config.Executable, l config.Log) ([]plugins.Entry, error) {
+		return running.Start(e, logFor(l))
+	}
 	if s.file == "" {
 		s.text = privateNetwork()
 	} else {

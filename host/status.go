@@ -34,7 +34,8 @@ func (t *target) client() (admin.Client, error) {
 	case t.socket != "":
 		return admin.Client{Socket: t.socket}, nil
 	case t.file == "":
-		return admin.Client{}, exitf(statusUsage, "name the admin socket with --socket PATH, or a file that sets admin.socket with -c FILE")
+		return admin.Client{}, exitf(statusUsage,
+			"name the admin socket with --socket PATH, or a file that sets admin.socket with -c FILE")
 	}
 	text, err := settings.ReadFile(t.file)
 	if err != nil {
@@ -45,13 +46,16 @@ func (t *target) client() (admin.Client, error) {
 	case c.Admin.Socket != "":
 		return admin.Client{Socket: c.Admin.Socket}, nil
 	case d.Failed("admin"):
-		return admin.Client{}, &exitError{statusUsage, fmt.Sprintf("%v\nName the socket with --socket PATH instead.", d.Err())}
+		message := fmt.Sprintf("%v\nName the socket with --socket PATH instead.", d.Err())
+		return admin.Client{}, &exitError{statusUsage, message}
 	}
-	return admin.Client{}, exitf(statusUsage, "%s has no admin.socket; add one and restart, or use --socket PATH", t.file)
+	return admin.Client{}, exitf(statusUsage,
+		"%s has no admin.socket; add one and restart, or use --socket PATH", t.file)
 }
 
 func statusCommand() *cobra.Command {
-	return viewCommand("status", "Show a running stack's links, services, plugins and counters", admin.Client.Status, admin.StatusTable)
+	return viewCommand("status", "Show a running stack's links, services, plugins and counters",
+		admin.Client.Status, admin.StatusTable)
 }
 
 func connsCommand() *cobra.Command {
@@ -61,14 +65,17 @@ func connsCommand() *cobra.Command {
 }
 
 // viewCommand returns a command that prints what ask gets, once or again and again.
-func viewCommand[T any](name, short string, ask func(admin.Client, context.Context) (T, error), table func(T) string) *cobra.Command {
+func viewCommand[T any](
+	name, short string, ask func(admin.Client, context.Context) (T, error), table func(T) string,
+) *cobra.Command {
 	var to target
 	var asJSON, watch bool
 	var interval time.Duration
+	const example = "  stackhost %s -c stack.yaml --watch\n  stackhost %[1]s --socket stackhost.sock --json"
 	cmd := &cobra.Command{
 		Use:     name,
 		Short:   short,
-		Example: fmt.Sprintf("  stackhost %s -c stack.yaml --watch\n  stackhost %[1]s --socket stackhost.sock --json", name),
+		Example: fmt.Sprintf(example, name),
 		Args:    noArguments,
 		RunE: action(func(cmd *cobra.Command, _ []string) error {
 			if interval <= 0 {
@@ -79,8 +86,7 @@ func viewCommand[T any](name, short string, ask func(admin.Client, context.Conte
 				return err
 			}
 			out := cmd.OutOrStdout()
-			before := ""
-			after := ""
+			var before, after string
 			if f, ok := out.(*os.File); watch && ok && isatty.IsTerminal(f.Fd()) {
 				before = "\x1b[H\x1b[2J" // clears the screen
 			} else if watch {
@@ -159,6 +165,7 @@ func connsSetCommand() *cobra.Command {
 		}),
 	}
 	to.addFlags(cmd)
-	cmd.Flags().StringVar(&congestion, "congestion", "", "the `NAME` of a built-in algorithm, or of one that a running executable offers")
+	cmd.Flags().StringVar(&congestion, "congestion", "",
+		"the `NAME` of a built-in algorithm, or of one that a running executable offers")
 	return cmd
 }

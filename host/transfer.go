@@ -50,7 +50,8 @@ func sendRepeated(c net.Conn, block []byte, size int) error {
 
 func expectRepeated(c net.Conn, block []byte, size int) error {
 	buf := make([]byte, len(block))
-	for got := 0; ; {
+	got := 0
+	for {
 		want := block[got%len(block):]
 		_ = c.SetReadDeadline(time.Now().Add(patience)) // Read reports a closed connection
 		n, err := c.Read(buf[:len(want)])

@@ -64,19 +64,22 @@ func TestStatusAndConns(t *testing.T) {
 		t.Errorf("no connections are %q", got)
 	}
 	c := echoing(t, "10.77.0.2:7")
-	contains(t, stackhost(t, 0, "status", "--socket", o.socket).stdout, "running", "wire", "10.77.0.2/24", "echo", "retransmits")
+	contains(t, stackhost(t, 0, "status", "--socket", o.socket).stdout,
+		"running", "wire", "10.77.0.2/24", "echo", "retransmits")
 	contains(t, o.ask(0, "conns").stdout, "ESTABLISHED", c.LocalAddr().String(), "cubic")
 
 	var status map[string]any
 	var conns []any
 	must(t, json.Unmarshal([]byte(o.ask(0, "status", "--json").stdout), &status))
 	must(t, json.Unmarshal([]byte(o.ask(0, "conns", "--json").stdout), &conns))
-	wantKeys(t, status, "connections counters drops last_reload links memory_bytes pid plugins services state uptime_s version")
-	wantKeys(t, status["links"].([]any)[0], "addresses driver name received_bytes received_packets sent_bytes sent_packets write_errors")
+	wantKeys(t, status, "connections counters drops last_reload links memory_bytes pid "+
+		"plugins services state uptime_s version")
+	wantKeys(t, status["links"].([]any)[0],
+		"addresses driver name received_bytes received_packets sent_bytes sent_packets write_errors")
 	wantKeys(t, status["services"].([]any)[0], "congestion listen listen_on type")
 	wantKeys(t, status["connections"], "half_open orphans time_wait total")
-	wantKeys(t, status["counters"], "connections_evicted connections_opened plugin_panics reloads_applied reloads_refused "+
-		"retransmits syn_cookies_redeemed syn_cookies_sent timeouts")
+	wantKeys(t, status["counters"], "connections_evicted connections_opened plugin_panics reloads_applied "+
+		"reloads_refused retransmits syn_cookies_redeemed syn_cookies_sent timeouts")
 	wantKeys(t, conns[0], "acknowledged_bytes congestion cwnd_bytes ecn gauges id in_flight_bytes isn local "+
 		"min_rtt_s mss_bytes options pacing_rate_bps receive_window_bytes received_bytes remote retransmits rto rto_s "+
 		"rtt_s send_window_bytes ssthresh_bytes state timeouts unacknowledged_bytes unread_bytes unsent_bytes")
@@ -115,15 +118,17 @@ func TestMetricsParse(t *testing.T) {
 	}
 	for name := range strings.FieldsSeq(`build_info uptime_seconds draining last_reload_successful plugins_retiring
 		connections connections_half_open connections_orphans connections_time_wait memory_bytes
-		goroutines heap_bytes open_descriptors connections_evicted_total syn_cookies_sent_total syn_cookies_redeemed_total
+		goroutines heap_bytes open_descriptors connections_evicted_total
+		syn_cookies_sent_total syn_cookies_redeemed_total
 		retransmits_total timeouts_total plugin_panics_total reloads_applied_total reloads_refused_total
 		link_received_packets_total link_received_bytes_total link_sent_packets_total link_write_errors_total`) {
 		if families["stackhost_"+name] == nil {
 			t.Errorf("there is no stackhost_%s", name)
 		}
 	}
-	if m := families["stackhost_connections_opened_total"].GetMetric(); len(m) != 1 || m[0].GetCounter().GetValue() != 1 {
-		t.Errorf("connections opened: %v", m)
+	opened := families["stackhost_connections_opened_total"].GetMetric()
+	if len(opened) != 1 || opened[0].GetCounter().GetValue() != 1 {
+		t.Errorf("connections opened: %v", opened)
 	}
 	if m := families["stackhost_link_sent_bytes_total"].GetMetric(); len(m) != 1 || m[0].GetCounter().GetValue() == 0 {
 		t.Errorf("bytes sent: %v", m)

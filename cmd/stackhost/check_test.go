@@ -34,7 +34,8 @@ func TestMistakesExitWith2AndNameFileLineAndCause(t *testing.T) {
 			before, after, _ := strings.Cut(string(text), m.right)
 			path := writeFile(t, strings.TrimPrefix(file, "testdata/"), before+m.wrong+after)
 			place := fmt.Sprintf("%s:%d: ", path, 1+strings.Count(before, "\n"))
-			for _, args := range [][]string{{"check", "-c", path}, {"run", "-c", path}, {"exec", "-c", path, "--", "true"}} {
+			commands := [][]string{{"check", "-c", path}, {"run", "-c", path}, {"exec", "-c", path, "--", "true"}}
+			for _, args := range commands {
 				got := stackhost(t, 2, args...).stderr
 				if !strings.HasPrefix(got, place) || !strings.Contains(got, m.cause) {
 					t.Errorf("%s with %s: want %q and %q, got %q", args[0], m.wrong, place, m.cause, got)
@@ -45,13 +46,16 @@ func TestMistakesExitWith2AndNameFileLineAndCause(t *testing.T) {
 }
 
 func TestEachMissingFolderIsAMistakeAtItsLine(t *testing.T) {
-	file := writeFile(t, "stack.yaml", "services:\n- {type: http, listen: ':1', root: a}\n- {type: http, listen: ':2', root: b}\n")
+	file := writeFile(t, "stack.yaml",
+		"services:\n- {type: http, listen: ':1', root: a}\n- {type: http, listen: ':2', root: b}\n")
 	contains(t, stackhost(t, 2, "check", "-c", file).stderr, file+":2: services.0.root: ", file+":3: services.1.root: ")
-	contains(t, stackhost(t, 2, "check", "-c", file, "--set", "services.0.root=absent").stderr, "--set: services.0.root: ")
+	overridden := stackhost(t, 2, "check", "-c", file, "--set", "services.0.root=absent")
+	contains(t, overridden.stderr, "--set: services.0.root: ")
 }
 
 func TestSetBeatsVariablesWhichBeatTheFile(t *testing.T) {
-	file := writeFile(t, "stack.yaml", "links: [{name: a, addresses: [10.0.0.1/24], driver: pipe}]\ntcp: {send_buffer: 11KiB}\n")
+	file := writeFile(t, "stack.yaml",
+		"links: [{name: a, addresses: [10.0.0.1/24], driver: pipe}]\ntcp: {send_buffer: 11KiB}\n")
 	printed := func(variable string, args ...string) string {
 		cmd := command(t, binary, append([]string{"check", "--print", "-c", file}, args...)...)
 		cmd.Env = append(cmd.Env, variable)

@@ -72,7 +72,8 @@ func dropRoot(t *testing.T, cmd *exec.Cmd) *exec.Cmd {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
 	} else {
 		script := fmt.Sprintf(`%s -t tmpfs none /dev/net && mknod -m 666 /dev/net/tun c 10 200 &&
-			exec %s --reuid=%d --regid=%[3]d --clear-groups "$0" "$@"`, testenv.Tool(t, "mount"), testenv.Tool(t, "setpriv"), nobody)
+			exec %s --reuid=%d --regid=%[3]d --clear-groups "$0" "$@"`,
+			testenv.Tool(t, "mount"), testenv.Tool(t, "setpriv"), nobody)
 		wrapped := func(args ...string) *exec.Cmd {
 			cmd := command(t, "sh", append([]string{"-c", script}, args...)...)
 			cmd.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNS}
@@ -88,7 +89,8 @@ func dropRoot(t *testing.T, cmd *exec.Cmd) *exec.Cmd {
 
 func TestExecNeedsNoRoot(t *testing.T) {
 	needSandbox(t)
-	cmd := command(t, binary, append([]string{"exec", "--set", "tcp.congestion=newreno"}, curl(t, "http://10.77.0.2/")...)...)
+	args := append([]string{"exec", "--set", "tcp.congestion=newreno"}, curl(t, "http://10.77.0.2/")...)
+	cmd := command(t, binary, args...)
 	if os.Geteuid() == 0 {
 		cmd = dropRoot(t, cmd)
 	}
@@ -130,7 +132,8 @@ func TestExecReturnsTheCommandsStatus(t *testing.T) {
 func TestExecPassesOnSignals(t *testing.T) {
 	needSandbox(t)
 	for _, sig := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGUSR1} {
-		host := begin(t, command(t, binary, "exec", "--", "sh", "-c", fmt.Sprintf("trap 'exit 9' %d; sleep 100 & echo ready; wait", sig)))
+		script := fmt.Sprintf("trap 'exit 9' %d; sleep 100 & echo ready; wait", sig)
+		host := begin(t, command(t, binary, "exec", "--", "sh", "-c", script))
 		host.await("ready")
 		host.signal(sig)
 		host.ends(9)
@@ -148,7 +151,8 @@ func TestNothingOutlivesAKilledExec(t *testing.T) {
 func TestDemoTalksToTheKernel(t *testing.T) {
 	needSandbox(t)
 	out := stackhost(t, 0, "demo").stdout
-	contains(t, out, "cubic", "rfc6528", "rfc6298", "timestamps", "tun", "kernel -> stack", "stack -> kernel", "bit/s", "verified")
+	contains(t, out, "cubic", "rfc6528", "rfc6298", "timestamps", "tun",
+		"kernel -> stack", "stack -> kernel", "bit/s", "verified")
 }
 
 func TestDemoFallsBackToAPipeAndSaysWhy(t *testing.T) {
@@ -162,7 +166,8 @@ func TestDemoFallsBackToAPipeAndSaysWhy(t *testing.T) {
 			cmd.SysProcAttr = asNamespaceRoot()
 			return finish(t, status, cmd)
 		}
-		contains(t, lockedDown(0, "demo").stdout, why, "pipe", "cubic", "peer -> stack", "stack -> peer", "bit/s", "verified")
+		out := lockedDown(0, "demo").stdout
+		contains(t, out, why, "pipe", "cubic", "peer -> stack", "stack -> peer", "bit/s", "verified")
 		contains(t, lockedDown(1, "exec true").stderr, why)
 	}
 }

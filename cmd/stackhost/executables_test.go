@@ -26,7 +26,8 @@ func withExecutable(t *testing.T, rest string) string {
 	self, err := os.Executable()
 	path := filepath.Join(t.TempDir(), "file.yaml")
 	if err == nil {
-		err = os.WriteFile(path, fmt.Appendf(nil, "plugins: [{path: %q, args: [serve-renamed]}]\n%s", self, rest), 0o600)
+		text := fmt.Appendf(nil, "plugins: [{path: %q, args: [serve-renamed]}]\n%s", self, rest)
+		err = os.WriteFile(path, text, 0o600)
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -37,7 +38,8 @@ func withExecutable(t *testing.T, rest string) string {
 func TestCommandsKnowAnnouncedPlugins(t *testing.T) {
 	file := withExecutable(t, "tcp: {congestion: {name: outside, beta: 0.5}, isn: outside}")
 	contains(t, stackhost(t, 0, "check", "-c", file, "--print").stdout, `"outside"`, `"fast_convergence"`)
-	contains(t, stackhost(t, 0, "plugin", "list", "-c", file, "outside").stdout, "congestion outside", "beta", "isn outside")
+	contains(t, stackhost(t, 0, "plugin", "list", "-c", file, "outside").stdout,
+		"congestion outside", "beta", "isn outside")
 	contains(t, stackhost(t, 0, "lab", "isn", "-c", file, "--samples", "1000").stdout, "outside")
 
 	file = withExecutable(t, "tcp:\n  congestion: {name: outside, beta: 7}")
@@ -48,7 +50,9 @@ func TestAScenarioRunsItsExecutables(t *testing.T) {
 	file := withExecutable(t, "duration: 1s\npath: {rate: 5Mbit, rtt: 20ms}\nflows: [{name: a}]")
 	inside := stackhost(t, 0, "lab", "run", file, "--set", "tcp.congestion=cubic").stdout
 	outside := stackhost(t, 0, "lab", "run", file, "--set", "tcp.congestion=outside").stdout
-	if a, b := figures.FindAllString(inside, -1), figures.FindAllString(outside, -1); len(a) == 0 || !slices.Equal(a, b) {
+	a := figures.FindAllString(inside, -1)
+	b := figures.FindAllString(outside, -1)
+	if len(a) == 0 || !slices.Equal(a, b) {
 		t.Errorf("the figures differ:\n%s\n%s", inside, outside)
 	}
 }

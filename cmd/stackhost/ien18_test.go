@@ -41,7 +41,8 @@ func TestIEN18CarriesTwentyMiBBothWays(t *testing.T) {
 func TestIEN18WrongUsage(t *testing.T) {
 	contains(t, stackhost(t, 2, "ien18", "listen").stderr, "--udp")
 	contains(t, stackhost(t, 2, "ien18", "listen", "--udp", "127.0.0.1:7018", "--port", "16777216").stderr, "--port")
-	contains(t, stackhost(t, 2, "ien18", "listen", "--udp", "127.0.0.1:7018", "--port", "1", "--isn", "clok").stderr, "clock")
+	misspelt := stackhost(t, 2, "ien18", "listen", "--udp", "127.0.0.1:7018", "--port", "1", "--isn", "clok")
+	contains(t, misspelt.stderr, "clock")
 }
 
 func TestIEN18LabExample(t *testing.T) {

@@ -12,7 +12,8 @@ import (
 
 func TestLabISN(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "new")
-	out := stackhost(t, 0, "lab", "isn", "clock", "BSD", "rfc6528", "bsd", "--samples", "1000", "--json", "--out", dir).stdout
+	out := stackhost(t, 0, "lab", "isn", "clock", "BSD", "rfc6528", "bsd",
+		"--samples", "1000", "--json", "--out", dir).stdout
 	var results isn.Results
 	if err := json.Unmarshal([]byte(out), &results); err != nil {
 		t.Fatal(err)
@@ -32,17 +33,22 @@ func TestLabISNChoosesWithoutNames(t *testing.T) {
 	if err := os.WriteFile(file, []byte("tcp: {isn: bsd}"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if out := stackhost(t, 0, "lab", "isn", "--samples=1000", "-c", file).stdout; !strings.Contains(out, "bsd") || strings.Contains(out, "rfc1948") {
+	out := stackhost(t, 0, "lab", "isn", "--samples=1000", "-c", file).stdout
+	if !strings.Contains(out, "bsd") || strings.Contains(out, "rfc1948") {
 		t.Errorf("want only the file's generator:\n%s", out)
 	}
-	if out := stackhost(t, 0, "lab", "isn", "--samples=1000").stdout; !strings.Contains(out, "bsd") || !strings.Contains(out, "rfc1948") {
+	out = stackhost(t, 0, "lab", "isn", "--samples=1000").stdout
+	if !strings.Contains(out, "bsd") || !strings.Contains(out, "rfc1948") {
 		t.Errorf("want all generators:\n%s", out)
 	}
 }
 
 func TestLabISNMistakes(t *testing.T) {
 	for arg, want := range map[string]string{
-		"clok": `did you mean "clock"`, "--rate=5": "has no unit", "--samples=3": "from 1000", "--lifetime=0s": "above zero",
+		"clok":          `did you mean "clock"`,
+		"--rate=5":      "has no unit",
+		"--samples=3":   "from 1000",
+		"--lifetime=0s": "above zero",
 	} {
 		if got := stackhost(t, 2, "lab", "isn", arg).stderr; !strings.Contains(got, want) {
 			t.Errorf("%s: got %q, want %q", arg, got, want)

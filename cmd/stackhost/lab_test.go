@@ -52,9 +52,13 @@ func TestLabMistakesExitWith2AndWriteNothing(t *testing.T) {
 
 func TestLabKeepsFilesThatItCannotRead(t *testing.T) {
 	const later = `{"format": 2}`
-	for name, args := range map[string][]string{"isn.json": {"lab", "isn", "clock"}, "ien18.json": {"lab", "run", "../../examples/lab/ien18.yaml"}} {
+	for name, args := range map[string][]string{
+		"isn.json":   {"lab", "isn", "clock"},
+		"ien18.json": {"lab", "run", "../../examples/lab/ien18.yaml"},
+	} {
 		file := writeFile(t, name, later)
-		contains(t, stackhost(t, 1, append(args, "--out", filepath.Dir(file))...).stderr, name, "format 2", "newer stackhost")
+		refused := stackhost(t, 1, append(args, "--out", filepath.Dir(file))...)
+		contains(t, refused.stderr, name, "format 2", "newer stackhost")
 		if text, _ := os.ReadFile(file); string(text) != later {
 			t.Errorf("%s now holds %.40q", name, text)
 		}

@@ -19,10 +19,14 @@ import (
 // inherits, and has the second's echo return a file by way of the first's forward.
 func joined(t *testing.T, links [2]string, inherited [2][]*os.File) {
 	t.Helper()
-	services := [2]string{`{type: forward, listen_on: host, listen: "127.0.0.1:8007", to: "10.9.0.2:7"}`, `{type: echo, listen: ":7"}`}
+	services := [2]string{
+		`{type: forward, listen_on: host, listen: "127.0.0.1:8007", to: "10.9.0.2:7"}`,
+		`{type: echo, listen: ":7"}`,
+	}
 	var hosts [2]background
 	for i := range hosts {
-		text := fmt.Sprintf("links: [{name: wire, addresses: [10.9.0.%d/24], %s}]\nservices: [%s]\n", i+1, links[i], services[i])
+		text := fmt.Sprintf("links: [{name: wire, addresses: [10.9.0.%d/24], %s}]\nservices: [%s]\n",
+			i+1, links[i], services[i])
 		cmd := command(t, binary, "run", "-c", writeFile(t, "stack.yaml", text))
 		cmd.ExtraFiles = inherited[i]
 		hosts[i] = begin(t, cmd)
@@ -71,7 +75,8 @@ func TestTwoProcessesCarryAFileOverImpairedUDP(t *testing.T) {
 	}
 	path := filepath.Join(t.TempDir(), "wire.pcapng")
 	joined(t, [2]string{
-		`driver: {name: udp, listen: "127.0.0.1:7001", peer: "127.0.0.1:7002"}, impair: {delay: 1ms, loss: 1%, reorder: 1%, duplicate: 1%}`,
+		`driver: {name: udp, listen: "127.0.0.1:7001", peer: "127.0.0.1:7002"}, ` +
+			`impair: {delay: 1ms, loss: 1%, reorder: 1%, duplicate: 1%}`,
 		`driver: {name: udp, listen: ":7002"}, capture: ` + path,
 	}, [2][]*os.File{})
 	soundCapture(t, path, true)
@@ -103,9 +108,11 @@ func TestExecIsImpairedAndCaptured(t *testing.T) {
 			"--set", "links.wire.capture=" + path, "--set", fmt.Sprint("links.wire.driver.offload=", offload), "--",
 			"sh", "-c", `"$@" && sleep 0.3`, "sh", // for the FINs to cross
 		}, curl(t, "http://10.77.0.2/bytes/1000000")[1:]...)
-		out := stackhost(t, 0, append(args, "-o", os.DevNull, "-w", "%{time_connect} %{time_total} %{size_download}")...).stdout
+		args = append(args, "-o", os.DevNull, "-w", "%{time_connect} %{time_total} %{size_download}")
+		out := stackhost(t, 0, args...).stdout
 		var connect, total, size float64
-		if _, err := fmt.Sscan(out, &connect, &total, &size); err != nil || connect < 0.04 || total < 0.48 || size != 1e6 {
+		_, err := fmt.Sscan(out, &connect, &total, &size)
+		if err != nil || connect < 0.04 || total < 0.48 || size != 1e6 {
 			t.Errorf("with offload %t, curl's connect time, total time and size are %s (%v)", offload, out, err)
 		}
 		soundCapture(t, path, !offload)
@@ -117,5 +124,6 @@ func TestWrapperMistakesNameTheirKeys(t *testing.T) {
   - {name: a, driver: pipe, capture: same.pcapng, impair: {queue: 10pkt}}
   - {name: b, driver: pipe, capture: same.pcapng, impair: {rate: 1Mbit, queue: lots}}
 `)
-	contains(t, stackhost(t, 2, "check", "-c", file).stderr, "give rate or trace", "already writes to this file", "impair.queue")
+	contains(t, stackhost(t, 2, "check", "-c", file).stderr,
+		"give rate or trace", "already writes to this file", "impair.queue")
 }

@@ -71,7 +71,8 @@ func download(t *testing.T, file string) string {
 	t.Helper()
 	_, err := os.Stat("/dev/net/tun")
 	testenv.Need(t, err == nil, "/dev/net/tun")
-	r := stackhost(t, 0, "exec", "-c", file, "--", testenv.Tool(t, "curl"), "-sSf", "--noproxy", "*", "-w", "got %{size_download}\n",
+	r := stackhost(t, 0, "exec", "-c", file, "--",
+		testenv.Tool(t, "curl"), "-sSf", "--noproxy", "*", "-w", "got %{size_download}\n",
 		"-o", "/dev/null", "http://10.77.0.2/bytes/1000000", "http://10.77.0.2/")
 	contains(t, r.stdout, "got 1000000\n")
 	if strings.Contains(r.stderr, "[WARN]") || strings.Contains(r.stderr, "[ERROR]") {
@@ -84,9 +85,11 @@ func TestANewCongestionControlWorksUntilItStopsBackingOff(t *testing.T) {
 	executable, file := newPlugin(t, "congestion")
 	dir := filepath.Dir(file)
 	goIn(t, dir, "test", "./plugin")
-	contains(t, passes(t, executable), "queueing delay", "share against newreno", "share against cubic", "share against itself")
+	contains(t, passes(t, executable),
+		"queueing delay", "share against newreno", "share against cubic", "share against itself")
 	contains(t, download(t, file), "my-congestion")
-	study := stackhost(t, 0, "lab", "run", filepath.Join(dir, "study.yaml"), "--out", filepath.Join(dir, "results"), "--set", "duration=3s")
+	study := stackhost(t, 0, "lab", "run", filepath.Join(dir, "study.yaml"),
+		"--out", filepath.Join(dir, "results"), "--set", "duration=3s")
 	contains(t, study.stdout, "my-congestion", "cubic")
 	contains(t, stackhost(t, 2, "plugin", "check", executable, "--set", "beta=7").stderr, "beta")
 	contains(t, stackhost(t, 2, "plugin", "check", executable, "--set", "betta=0.7").stderr, `did you mean "beta"`)
@@ -96,7 +99,8 @@ func TestANewCongestionControlWorksUntilItStopsBackingOff(t *testing.T) {
 		t.Fatal(err)
 	}
 	goIn(t, dir, "build", "-o", executable, ".")
-	contains(t, stackhost(t, 1, "plugin", "check", executable, "--set", "beta=0.7").stdout, "FAIL  backs off under timeout")
+	failed := stackhost(t, 1, "plugin", "check", executable, "--set", "beta=0.7")
+	contains(t, failed.stdout, "FAIL  backs off under timeout")
 }
 
 func TestOtherNewPluginsWork(t *testing.T) {

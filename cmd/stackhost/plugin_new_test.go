@@ -27,7 +27,8 @@ func TestPluginNewRefusesBadRequests(t *testing.T) {
 
 func TestPluginNewReplacesNothing(t *testing.T) {
 	mine := writeFile(t, "main.go", "mine")
-	contains(t, stackhost(t, 1, "plugin", "new", "rto", "myrto", "--dir", filepath.Dir(mine)).stderr, "main.go already exists")
+	refused := stackhost(t, 1, "plugin", "new", "rto", "myrto", "--dir", filepath.Dir(mine))
+	contains(t, refused.stderr, "main.go already exists")
 	text, _ := os.ReadFile(mine)
 	if left, _ := os.ReadDir(filepath.Dir(mine)); len(left) != 1 || string(text) != "mine" {
 		t.Errorf("the folder holds %v, and main.go %q", left, text)

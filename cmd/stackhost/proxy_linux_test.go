@@ -51,7 +51,10 @@ func TestIperf3RunsThroughForward(t *testing.T) {
 			}
 			if name == "packet" {
 				for _, args := range []string{
-					"link add ours type veth peer name theirs", "address add 10.77.0.1/24 dev theirs", "link set ours up", "link set theirs up",
+					"link add ours type veth peer name theirs",
+					"address add 10.77.0.1/24 dev theirs",
+					"link set ours up",
+					"link set theirs up",
 				} {
 					finish(t, 0, command(t, ip, strings.Fields(args)...))
 				}
@@ -64,7 +67,8 @@ func TestIperf3RunsThroughForward(t *testing.T) {
 				for _, mode := range []string{"", "-R", "-P 4"} {
 					server := begin(t, command(t, iperf3, strings.Fields("-s -1 --forceflush "+way.server)...))
 					server.await("listening")
-					contains(t, finish(t, 0, command(t, iperf3, strings.Fields(way.client+" -n 32M -i 0.1 "+mode)...)).stdout, "receiver", "iperf Done")
+					client := command(t, iperf3, strings.Fields(way.client+" -n 32M -i 0.1 "+mode)...)
+					contains(t, finish(t, 0, client).stdout, "receiver", "iperf Done")
 					server.ends(0)
 				}
 			}
@@ -85,7 +89,9 @@ func TestCurlWorksThroughSOCKS5(t *testing.T) {
 	}
 	defer l.Close()
 	go func() {
-		_ = http.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.RemoteAddr) }))
+		_ = http.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			_, _ = io.WriteString(w, r.RemoteAddr)
+		}))
 	}()
 	get := func(status int, url string) result {
 		return finish(t, status, command(t, curl, "-qsS", "--noproxy", "", "--socks5-hostname", "127.0.0.1:1080", url))

@@ -52,7 +52,8 @@ func TestATransferSurvivesReloadsAndASwap(t *testing.T) {
 	o.stop()
 }
 
-const forwardFrom = "services: [{type: echo, listen: ':7'}, {type: forward, listen_on: host, listen: '%s', to: '127.0.0.1:7'}]\n"
+const forwardFrom = "services: [{type: echo, listen: ':7'}, " +
+	"{type: forward, listen_on: host, listen: '%s', to: '127.0.0.1:7'}]\n"
 
 func TestReloadRefusesNoClient(t *testing.T) {
 	o := newOperated(t)
@@ -129,7 +130,8 @@ func TestAReplacedPluginEndsWithItsLastConnection(t *testing.T) {
 	self, err := os.Executable()
 	must(t, err)
 	file := func(onFailure string) string {
-		return echoOn7 + fmt.Sprintf("tcp: {congestion: outside}\nplugins: [{path: %q, args: [serve-renamed], on_failure: %s}]\n", self, onFailure)
+		const format = "tcp: {congestion: outside}\nplugins: [{path: %q, args: [serve-renamed], on_failure: %s}]\n"
+		return echoOn7 + fmt.Sprintf(format, self, onFailure)
 	}
 	o.start(file("abort"))
 	verifyOld := keepEchoing(t, echoing(t, "10.77.0.2:7"))

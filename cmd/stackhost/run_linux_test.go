@@ -131,7 +131,8 @@ func TestRunFailsWhenItsDeviceIsDeleted(t *testing.T) {
 }
 
 func TestRunLogsJSONWithWarningsFirst(t *testing.T) {
-	file := writeFile(t, "stack.yaml", "links: [{name: a, addresses: [10.0.0.1/24], driver: pipe}]\ntcp: {isn: clock}\n")
+	file := writeFile(t, "stack.yaml",
+		"links: [{name: a, addresses: [10.0.0.1/24], driver: pipe}]\ntcp: {isn: clock}\n")
 	host := begin(t, command(t, binary, "run", "-c", file, "--set", "log.format=json"))
 	log := host.await("ready")
 	host.signal(syscall.SIGTERM)

@@ -30,7 +30,9 @@ func projectFile(t *testing.T, name string) string {
 
 func TestGeneratedFilesAreFresh(t *testing.T) {
 	for name, args := range map[string]string{
-		"docs/stackhost.schema.json": "schema", "docs/lab.schema.json": "schema --lab", "docs/settings.md": "schema --markdown",
+		"docs/stackhost.schema.json": "schema",
+		"docs/lab.schema.json":       "schema --lab",
+		"docs/settings.md":           "schema --markdown",
 	} {
 		if projectFile(t, name) != stackhost(t, 0, strings.Fields(args)...).stdout {
 			t.Errorf("%s is stale: run make generate-settings", name)
@@ -147,7 +149,8 @@ func TestEveryExampleLoadsAndFitsItsSchema(t *testing.T) {
 			return slices.ContainsFunc(keys, func(key string) bool { return strings.Contains("\n"+text, "\n"+key) })
 		}
 		if has("events:") { // part of a scenario's path
-			text = "duration: 60s\nflows: [{}]\npath:\n  rate: 10Mbit\n  rtt: 30ms\n  " + strings.ReplaceAll(text, "\n", "\n  ")
+			text = "duration: 60s\nflows: [{}]\npath:\n  rate: 10Mbit\n  rtt: 30ms\n  " +
+				strings.ReplaceAll(text, "\n", "\n  ")
 		}
 		var err error
 		path := filepath.Join("../..", name)

@@ -40,7 +40,8 @@ func (d *Document) section(n *Node, fields []schema.Field, path string, inPlugin
 			}
 			given = d.overlay(base, given, f, key)
 		}
-		if f.Required && (given == nil || f.List && len(given.entries()) == 0) {
+		missing := given == nil || f.List && len(given.entries()) == 0
+		if f.Required && missing {
 			d.report(n.at, key, "is required")
 			continue
 		}

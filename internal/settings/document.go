@@ -29,7 +29,8 @@ func (m Mistake) String() string {
 	if m.Source != "" && m.Line > 0 {
 		m.Source = fmt.Sprintf("%s:%d", m.Source, m.Line)
 	}
-	return strings.Join(slices.DeleteFunc([]string{m.Source, m.Key, m.Message}, func(s string) bool { return s == "" }), ": ")
+	parts := slices.DeleteFunc([]string{m.Source, m.Key, m.Message}, func(s string) bool { return s == "" })
+	return strings.Join(parts, ": ")
 }
 
 // Error is all the mistakes of one reading, in the order of their lines.

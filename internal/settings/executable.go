@@ -53,10 +53,12 @@ func (d *Document) Announce(list []Executable, start func(Executable) ([]plugins
 	var starting sync.WaitGroup
 	for i, e := range list {
 		e.Dir, _ = filepath.Abs(filepath.Dir(d.path)) // without a working folder, Path has failed
-		twin := slices.IndexFunc(list[:i], func(o Executable) bool { return o.Path == e.Path && slices.Equal(o.Args, e.Args) })
+		same := func(o Executable) bool { return o.Path == e.Path && slices.Equal(o.Args, e.Args) }
+		twin := slices.IndexFunc(list[:i], same)
 		sum, err := hex.DecodeString(e.SHA256)
-		switch pin := fmt.Sprint("plugins.", i, ".sha256"); {
-		case err != nil || len(sum) != 32 && (len(sum) > 0 || d.Given(pin)):
+		pinned := len(sum) > 0 || d.Given(fmt.Sprint("plugins.", i, ".sha256"))
+		switch {
+		case err != nil || pinned && len(sum) != 32:
 			complain(i, ".sha256", "must be 64 hexadecimal digits, as sha256sum prints them")
 		case d.Failed(fmt.Sprint("plugins.", i)):
 		case twin >= 0:
@@ -74,19 +76,19 @@ func (d *Document) Announce(list []Executable, start func(Executable) ([]plugins
 		}
 		for _, e := range entries {
 			name := [2]string{e.Kind, e.Name}
-			_, free := a.catalogue.Lookup(e.Kind, e.Name)
-			var err error
-			if free == nil {
-				complain(i, ".path", "%s offers the %s plugin %q, but that name is already taken by %s; give it another",
+			_, err := a.catalogue.Lookup(e.Kind, e.Name)
+			if err == nil {
+				complain(i, ".path",
+					"%s offers the %s plugin %q, but that name is already taken by %s; give it another",
 					filepath.Base(list[i].Path), e.Kind, e.Name, cmp.Or(owners[name], "a built-in plugin"))
-			} else {
-				a.catalogue, err = a.catalogue.With(e)
-				if err != nil {
-					complain(i, ".path", "%s", oneLine(err))
-				} else {
-					owners[name] = fmt.Sprint("plugins.", i)
-				}
+				continue
 			}
+			a.catalogue, err = a.catalogue.With(e)
+			if err != nil {
+				complain(i, ".path", "%s", oneLine(err))
+				continue
+			}
+			owners[name] = fmt.Sprint("plugins.", i)
 		}
 	}
 	return a

@@ -11,7 +11,9 @@ import (
 func (d *Document) Given(key string) bool {
 	n := d.root
 	for depth, name := range strings.Split(key, ".") {
-		if i, err := strconv.Atoi(name); err == nil && depth == 1 && i >= 0 && i < len(n.entries()) {
+		i, err := strconv.Atoi(name)
+		isIndex := depth == 1 && err == nil && i >= 0
+		if isIndex && i < len(n.entries()) {
 			n = n.entries()[i]
 		} else {
 			n = n.get(name)

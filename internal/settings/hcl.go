@@ -98,9 +98,10 @@ func (d *Document) screenHCL(src []byte) bool {
 				key = shownKey(string(t.Bytes))
 			}
 		case hclsyntax.TokenNumberLit:
+			hasUnit := next.Type == hclsyntax.TokenIdent || next.Type == hclsyntax.TokenPercent
 			if len(t.Bytes) > 100 {
 				problem = "the number is too long"
-			} else if next.Type == hclsyntax.TokenIdent || next.Type == hclsyntax.TokenPercent || strings.Count(string(t.Bytes), ".") > 1 {
+			} else if hasUnit || strings.Count(string(t.Bytes), ".") > 1 {
 				problem = `an address or a number with a unit needs quotes, like "200ms"`
 			}
 		case hclsyntax.TokenMinus:

@@ -32,7 +32,8 @@ func (o override) next(names []string) (name string, below override, ok bool) {
 		if o.separator == "_" {
 			spelt = strings.NewReplacer("-", "_", ".", "_").Replace(candidate)
 		}
-		if strings.EqualFold(o.rest[:n], spelt) && (n == len(o.rest) || strings.HasPrefix(o.rest[n:], o.separator)) {
+		endsKey := n == len(o.rest) || strings.HasPrefix(o.rest[n:], o.separator)
+		if endsKey && strings.EqualFold(o.rest[:n], spelt) {
 			name = candidate
 			ok = true
 		}
@@ -167,7 +168,8 @@ func (d *Document) setEntry(n *Node, f schema.Field, key string, o override) *No
 		name, below.rest, _ = strings.Cut(o.rest, o.separator)
 		i, err = strconv.Atoi(name)
 		if err != nil || i < 0 || i > len(items) {
-			valid := append(slices.DeleteFunc(labels, func(s string) bool { return s == "" }), "0 to "+strconv.Itoa(len(items)))
+			valid := slices.DeleteFunc(labels, func(s string) bool { return s == "" })
+			valid = append(valid, "0 to "+strconv.Itoa(len(items)))
 			d.report(o.value.at, key, "has no entry %s%s", schema.Quote(name), schema.Suggest(name, valid))
 			return n
 		}
@@ -185,7 +187,8 @@ func (d *Document) setEntry(n *Node, f schema.Field, key string, o override) *No
 // typed reads text from outside the file as the field needs it: a list has
 // commas, and brackets and braces are YAML's.
 func (d *Document) typed(n *Node, f schema.Field, key string) *Node {
-	if n.kind != scalar || n.at.line > 0 || !f.List && f.Type != schema.Section && f.Type != schema.Plugin {
+	structured := f.List || f.Type == schema.Section || f.Type == schema.Plugin
+	if n.kind != scalar || n.at.line > 0 || !structured {
 		return n
 	}
 	if text := strings.TrimSpace(n.text); !strings.HasPrefix(text, "[") && !strings.HasPrefix(text, "{") {

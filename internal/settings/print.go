@@ -22,7 +22,9 @@ func (d *Document) JSON() []byte {
 	}
 	var text []byte
 	for _, r := range b.String() {
-		if r >= 0x7f && r < 0xa0 || r == 0xfeff || r == 0xfffe || r == 0xffff { // YAML takes these only escaped
+		control := r >= 0x7f && r < 0xa0
+		special := r == 0xfeff || r == 0xfffe || r == 0xffff
+		if control || special { // YAML takes these only escaped
 			text = fmt.Appendf(text, `\u%04x`, r)
 		} else {
 			text = append(text, string(r)...)

@@ -34,7 +34,8 @@ type study struct {
 
 func decode(t *testing.T, name, text string, overrides ...settings.Override) (study, *settings.Document) {
 	t.Helper()
-	entry, err := plugins.NewEntry(plugins.Option, plugins.Info{Name: "signer"}, func(signer) (core.Option, error) { return nil, nil })
+	newSigner := func(signer) (core.Option, error) { return nil, nil }
+	entry, err := plugins.NewEntry(plugins.Option, plugins.Info{Name: "signer"}, newSigner)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -56,10 +57,12 @@ func TestSweptValuesOverrideKeysAndKeepTheirLines(t *testing.T) {
 	point := func(i int) settings.Override {
 		return settings.Override{Key: s.Sweep[0].Key, Value: s.Sweep[0].Values[i].(*settings.Node)}
 	}
-	if got, d := decode(t, "s.yaml", text, point(0)); d.Err() != nil || got.Flows[0].Loss != 0.02 || point(0).Value.String() != "2%" {
+	got, d := decode(t, "s.yaml", text, point(0))
+	if d.Err() != nil || got.Flows[0].Loss != 0.02 || point(0).Value.String() != "2%" {
 		t.Errorf("got %+v, %v", got, d.Err())
 	}
-	if _, d := decode(t, "s.yaml", text, point(1)); d.Err() == nil || !strings.HasPrefix(d.Err().Error(), "s.yaml:7: flows.0.loss: ") {
+	_, d = decode(t, "s.yaml", text, point(1))
+	if d.Err() == nil || !strings.HasPrefix(d.Err().Error(), "s.yaml:7: flows.0.loss: ") {
 		t.Errorf("got %v", d.Err())
 	}
 }
@@ -85,13 +88,15 @@ func TestSecretsStayOutOfJSONAndMessages(t *testing.T) {
 	}
 	printed := string(d.JSON())
 	keys := s.Flows[0].Option.Settings["keys"].([]any)
-	if keys[0].(map[string]any)["key"] != "sesame" || strings.Contains(printed, "sesame") || strings.Contains(printed, "5e5a") {
+	leaked := strings.Contains(printed, "sesame") || strings.Contains(printed, "5e5a")
+	if keys[0].(map[string]any)["key"] != "sesame" || leaked {
 		t.Errorf("loaded %v and printed %s", keys, printed)
 	}
 	if _, d := decode(t, "s.json", printed); d.Err() != nil || len(d.Warnings()) != 2 {
 		t.Errorf("the masked file gives %v and the warnings %q", d.Err(), d.Warnings())
 	}
-	if _, d := decode(t, "s.hcl", strings.Replace(text, "5e5a", "sesame", 1)); d.Err() == nil || strings.Contains(d.Err().Error(), "sesame") {
+	notHex := strings.Replace(text, "5e5a", "sesame", 1)
+	if _, d := decode(t, "s.hcl", notHex); d.Err() == nil || strings.Contains(d.Err().Error(), "sesame") {
 		t.Errorf("got %v", d.Err())
 	}
 }

@@ -77,9 +77,14 @@ func (d *Document) fold(pairs []pair, fields []schema.Field, path string) []pair
 	gathering := map[string]bool{}
 	for _, p := range pairs {
 		f, ok := find(fields, p.key)
-		for i := 0; !ok && p.value.block && i < len(fields); i++ {
-			f = fields[i]
-			ok = f.List && strings.EqualFold(blockName(f), p.key)
+		if !ok && p.value.block {
+			for _, candidate := range fields {
+				if candidate.List && strings.EqualFold(blockName(candidate), p.key) {
+					f = candidate
+					ok = true
+					break
+				}
+			}
 		}
 		if !ok {
 			folded = append(folded, p)
@@ -139,7 +144,8 @@ func (d *Document) known(n *Node, fields []schema.Field, path string) []pair {
 // overlay lays over on base, key by key. A list replaces a list, and a reference
 // that names a plugin replaces another with all its settings.
 func (d *Document) overlay(base, over *Node, f schema.Field, key string) *Node {
-	if base == nil || f.List || f.Type != schema.Section && f.Type != schema.Plugin {
+	hasKeys := f.Type == schema.Section || f.Type == schema.Plugin
+	if base == nil || f.List || !hasKeys {
 		return over
 	}
 	top := d.open(over, f, key)

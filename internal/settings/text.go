@@ -42,8 +42,11 @@ func (d *Document) toUTF8(b []byte) (string, bool) {
 	text = strings.TrimLeft(text, "\ufeff")
 	text = strings.TrimSuffix(text, "\x1a") // DOS's end of file
 	text = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text)
-	if i := strings.IndexFunc(text, func(r rune) bool { return r < ' ' && r != '\n' && r != '\t' || r == 0x7f }); i >= 0 {
-		d.report(d.line(1+strings.Count(text[:i], "\n"), 0), "", "the control character %U does not belong in a text file", text[i])
+	isControl := func(r rune) bool { return r < ' ' || r == 0x7f }
+	isForbidden := func(r rune) bool { return isControl(r) && r != '\n' && r != '\t' }
+	if i := strings.IndexFunc(text, isForbidden); i >= 0 {
+		at := d.line(1+strings.Count(text[:i], "\n"), 0)
+		d.report(at, "", "the control character %U does not belong in a text file", text[i])
 		return "", false
 	}
 	// These are what a code page's letters become when they are converted as Latin-1.

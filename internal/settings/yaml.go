@@ -23,11 +23,14 @@ func (d *Document) parseYAML(text string) *Node {
 	}
 	root := &Node{at: d.line(1, 0)}
 	c := yamlConverter{place: d.line}
-	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
+	decoder := yaml.NewDecoder(strings.NewReader(text))
+	for {
 		var document yaml.Node
-		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+		err := decoder.Decode(&document)
+		if errors.Is(err, io.EOF) {
 			return root
-		} else if err != nil {
+		}
+		if err != nil {
 			d.reportYAML(text, err)
 			return nil
 		}
@@ -74,8 +77,10 @@ func (d *Document) reportYAML(text string, err error) {
 // which the surrounding block starts. It finds the first line with which the
 // file goes wrong in that way.
 func faultyLine(text string, from int, problem string) int {
-	if !strings.Contains(problem, "expected key") && !strings.Contains(problem, "expected '-'") &&
-		!strings.Contains(problem, "tab character") || len(text) > maxSize/16 {
+	misplaced := strings.Contains(problem, "expected key") ||
+		strings.Contains(problem, "expected '-'") ||
+		strings.Contains(problem, "tab character")
+	if !misplaced || len(text) > maxSize/16 {
 		return from
 	}
 	lines := strings.SplitAfter(text, "\n")

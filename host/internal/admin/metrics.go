@@ -72,7 +72,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	emit("build_info", "Always 1.", 1, "version", s.Version)
 	emit("uptime_seconds", "Time since the start.", s.UptimeSeconds)
 	emit("draining", "1 after SIGTERM.", truth(s.State == "draining"))
-	emit("last_reload_successful", "0 if the last reload was refused.", truth(s.LastReload == nil || s.LastReload.Successful))
+	reloadOK := s.LastReload == nil || s.LastReload.Successful
+	emit("last_reload_successful", "0 if the last reload was refused.", truth(reloadOK))
 	emit("connections", "Connections in every state.", float64(s.Connections.Total))
 	emit("connections_half_open", "Connections whose SYN has been answered.", float64(s.Connections.HalfOpen))
 	emit("connections_orphans", "Closed connections that have yet to end.", float64(s.Connections.Orphans))
@@ -105,7 +106,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		labels := []string{"path", p.Path, "offers", strings.Join(p.Offers, ",")}
 		emit("plugin_up", "1 while the plugin's process runs.", truth(p.Up), labels...)
 		emit("plugin_restarts_total", "Restarts of the plugin's process.", float64(p.Restarts), labels...)
-		emit("plugin_fallbacks_total", "Times that a connection did without the plugin.", float64(p.Fallbacks), labels...)
+		emit("plugin_fallbacks_total", "Times that a connection did without the plugin.",
+			float64(p.Fallbacks), labels...)
 	}
 	emit("plugins_retiring", "Replaced processes that still have connections.", retiring)
 }

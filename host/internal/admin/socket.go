@@ -28,7 +28,8 @@ func (s socket) Close() error {
 // listenSocket makes a Unix socket that only its owner can use.
 func listenSocket(path string) (net.Listener, error) {
 	if len(path) > maxPath {
-		return nil, fmt.Errorf("%s is longer than the %d bytes that a socket's name may have; choose a shorter one", path, maxPath)
+		return nil, fmt.Errorf("%s is longer than the %d bytes that a socket's name may have; choose a shorter one",
+			path, maxPath)
 	}
 	if err := removeStale(path); err != nil {
 		return nil, err

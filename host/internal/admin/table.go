@@ -52,7 +52,8 @@ func StatusTable(s Status) string {
 	t.row("stackhost", s.Version)
 	t.row("state", fmt.Sprintf("%s, pid %d, up %v", s.State, s.PID, duration(s.UptimeSeconds, time.Second)))
 	n := s.Connections
-	t.row("connections", fmt.Sprintf("%d (%d half-open, %d orphans, %d in TIME-WAIT)", n.Total, n.HalfOpen, n.Orphans, n.TimeWait))
+	t.row("connections", fmt.Sprintf("%d (%d half-open, %d orphans, %d in TIME-WAIT)",
+		n.Total, n.HalfOpen, n.Orphans, n.TimeWait))
 	t.row("buffers", fmt.Sprint(s.MemoryBytes, " bytes"))
 	switch r := s.LastReload; {
 	case r == nil:
@@ -68,7 +69,8 @@ func StatusTable(s Status) string {
 
 	t.section(len(s.Links), "LINK", "DRIVER", "ADDRESSES", "RX-PACKETS", "RX-BYTES", "TX-PACKETS", "TX-BYTES", "ERRORS")
 	for _, l := range s.Links {
-		t.row(l.Name, l.Driver, strings.Join(l.Addresses, ","), l.ReceivedPackets, l.ReceivedBytes, l.SentPackets, l.SentBytes, l.WriteErrors)
+		t.row(l.Name, l.Driver, strings.Join(l.Addresses, ","),
+			l.ReceivedPackets, l.ReceivedBytes, l.SentPackets, l.SentBytes, l.WriteErrors)
 	}
 	t.section(len(s.Services), "SERVICE", "ON", "LISTEN", "CONGESTION")
 	for _, v := range s.Services {
@@ -100,14 +102,17 @@ func StatusTable(s Status) string {
 // ConnsTable returns a line for each connection.
 func ConnsTable(conns []Conn) string {
 	var t table
-	t.row("ID", "STATE", "LOCAL", "REMOTE", "CONGESTION", "CWND", "RTT", "RTO", "RETRANS", "ACKED", "RECEIVED", "GAUGES")
+	t.row("ID", "STATE", "LOCAL", "REMOTE", "CONGESTION", "CWND", "RTT", "RTO",
+		"RETRANS", "ACKED", "RECEIVED", "GAUGES")
 	for _, c := range conns {
 		var gauges []string
 		for _, name := range slices.Sorted(maps.Keys(c.Gauges)) {
 			gauges = append(gauges, fmt.Sprintf("%s=%.6g", name, c.Gauges[name]))
 		}
-		t.row(c.ID, c.State, c.Local, c.Remote, c.Congestion, c.Window, duration(c.RTTSeconds, time.Microsecond),
-			duration(c.RTOSeconds, time.Millisecond), c.Retransmits, c.Acknowledged, c.Received, strings.Join(gauges, " "))
+		rtt := duration(c.RTTSeconds, time.Microsecond)
+		rto := duration(c.RTOSeconds, time.Millisecond)
+		t.row(c.ID, c.State, c.Local, c.Remote, c.Congestion, c.Window, rtt, rto,
+			c.Retransmits, c.Acknowledged, c.Received, strings.Join(gauges, " "))
 	}
 	return t.String()
 }

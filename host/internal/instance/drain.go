@@ -37,7 +37,8 @@ func (in *Instance) drain(signals <-chan os.Signal) {
 			in.log.Warn("drain_timeout has passed; resetting what is left", "connections", in.liveConns())
 			return
 		case sig := <-signals:
-			in.log.Warn("draining is cut short; resetting what is left", "signal", sig.String(), "connections", in.liveConns())
+			in.log.Warn("draining is cut short; resetting what is left",
+				"signal", sig.String(), "connections", in.liveConns())
 			return
 		}
 	}

@@ -34,8 +34,11 @@ type process struct {
 
 // runs reports whether starting e from file would give nothing new.
 func (p *process) runs(e config.Executable, file os.FileInfo) bool {
-	return reflect.DeepEqual(p.entry, e) && os.SameFile(p.file, file) &&
-		p.file.ModTime().Equal(file.ModTime()) && p.file.Size() == file.Size() && p.Health().Up
+	if !reflect.DeepEqual(p.entry, e) || !os.SameFile(p.file, file) {
+		return false
+	}
+	unchanged := p.file.ModTime().Equal(file.ModTime()) && p.file.Size() == file.Size()
+	return unchanged && p.Health().Up
 }
 
 func (p *process) offers(kind, name string) bool {

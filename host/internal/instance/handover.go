@@ -50,7 +50,8 @@ func (in *Instance) prepare(entries []config.Service) (servers []*server, err er
 		return slices.DeleteFunc(slices.Clone(in.servers), func(old *server) bool {
 			a := old.place()
 			b := srv.place()
-			return old.listener == nil || a.onHost != b.onHost || a.port != b.port || at(servers, a) != nil
+			samePort := a.onHost == b.onHost && a.port == b.port
+			return old.listener == nil || !samePort || at(servers, a) != nil
 		})
 	}
 	for _, srv := range servers {
@@ -85,7 +86,8 @@ func (in *Instance) switchTo(servers []*server, processes []*process) {
 				_ = l.SetTCP(&srv.tcp) // it is valid, so only a stopped stack refuses
 			}
 		} else {
-			in.log.Named(srv.entry.Type).Info("listening", "address", srv.entry.Listen, "congestion", srv.entry.TCP.Congestion.Name)
+			in.log.Named(srv.entry.Type).Info("listening",
+				"address", srv.entry.Listen, "congestion", srv.entry.TCP.Congestion.Name)
 		}
 		srv.processes = processes
 		srv.accept()

@@ -16,7 +16,8 @@ func TestSlogRecordsReachHclog(t *testing.T) {
 	if log.Enabled(t.Context(), slog.LevelInfo) {
 		t.Error("info is enabled at level warn")
 	}
-	log.With("link", "wire").WithGroup("conn").Warn("slow", "rtt", time.Second, slog.Group("last", "error", errors.New("lost")))
+	last := slog.Group("last", "error", errors.New("lost"))
+	log.With("link", "wire").WithGroup("conn").Warn("slow", "rtt", time.Second, last)
 
 	var got map[string]string
 	if err := json.Unmarshal(out.Bytes(), &got); err != nil {

@@ -61,7 +61,8 @@ func (in *Instance) reload(from Source) {
 
 // apply does all that can fail before it changes anything.
 func (in *Instance) apply(c *config.Config, processes []*process) error {
-	gone := slices.DeleteFunc(slices.Clone(in.running.processes), func(p *process) bool { return slices.Contains(processes, p) })
+	kept := func(p *process) bool { return slices.Contains(processes, p) }
+	gone := slices.DeleteFunc(slices.Clone(in.running.processes), kept)
 	if keys := needRestart(in.config, c, gone); len(keys) > 0 {
 		return fmt.Errorf("a restart is needed to change %s", strings.Join(keys, ", "))
 	}
@@ -93,7 +94,9 @@ var reloadable = []string{"plugins", "tcp", "services", "drain_timeout", "log.le
 // needRestart names what differs but cannot change while the stack runs.
 func needRestart(old, next *config.Config, gone []*process) []string {
 	var a, b any
-	_, _ = json.Unmarshal(old.JSON(), &a), json.Unmarshal(next.JSON(), &b) // they are JSON
+	// Both are valid JSON, so neither call fails.
+	_ = json.Unmarshal(old.JSON(), &a)
+	_ = json.Unmarshal(next.JSON(), &b)
 	keys := differences("", a, b)
 	if len(keys) > 0 {
 		return keys

@@ -44,9 +44,11 @@ func usesOf(c stack.ConnStatus) []use {
 }
 
 func (p *process) serves(t config.TCP) bool {
-	return p.offers(string(plugins.Congestion), t.Congestion.Name) || p.offers(string(plugins.RTO), t.RTO.Name) ||
+	offersOption := func(o config.Plugin) bool { return p.offers(string(plugins.Option), o.Name) }
+	return p.offers(string(plugins.Congestion), t.Congestion.Name) ||
+		p.offers(string(plugins.RTO), t.RTO.Name) ||
 		p.offers(string(plugins.ISN), t.ISN.Name) ||
-		slices.ContainsFunc(t.Options, func(o config.Plugin) bool { return p.offers(string(plugins.Option), o.Name) })
+		slices.ContainsFunc(t.Options, offersOption)
 }
 
 // retire notes who uses each process. It is called before a successor has any connection.
@@ -56,7 +58,8 @@ func (in *Instance) retire(gone []*process) (retirees []*retiree) {
 		for _, c := range in.stack.Conns() {
 			r.lastID = c.ID
 			for _, u := range usesOf(c) {
-				if p.offers(u.kind, u.name) && !slices.ContainsFunc(in.retiring, func(older *retiree) bool { return older.uses[u] }) {
+				hasUse := func(older *retiree) bool { return older.uses[u] }
+				if p.offers(u.kind, u.name) && !slices.ContainsFunc(in.retiring, hasUse) {
 					r.uses[u] = true
 				}
 			}

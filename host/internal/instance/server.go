@@ -61,9 +61,10 @@ func newServer(s *stack.Stack, entry config.Service, log hclog.Logger) (*server,
 	srv := &server{entry: entry}
 	var err error
 	srv.tcp, err = entry.TCP.Core()
-	if err == nil {
-		srv.service, err = newService(s, entry, &srv.tcp, AsSlog(log.Named(entry.Type)))
+	if err != nil {
+		return srv, srv.blame(err)
 	}
+	srv.service, err = newService(s, entry, &srv.tcp, AsSlog(log.Named(entry.Type)))
 	return srv, srv.blame(err)
 }
 

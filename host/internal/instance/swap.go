@@ -26,8 +26,9 @@ func (in *Instance) SetCongestion(id uint64, name string) error {
 	if err := in.stack.SetCongestion(id, algorithm); err != nil {
 		return err
 	}
+	replaced := func(u use, _ bool) bool { return u.conn == id && u.kind == string(plugins.Congestion) }
 	for _, r := range in.retiring {
-		maps.DeleteFunc(r.uses, func(u use, _ bool) bool { return u.conn == id && u.kind == string(plugins.Congestion) })
+		maps.DeleteFunc(r.uses, replaced)
 	}
 	in.log.Info("congestion control swapped", "connection", id, "congestion", plugin.Name)
 	return nil
@@ -48,10 +49,12 @@ func (in *Instance) congestion(name string) (config.Plugin, error) {
 	if err != nil {
 		return config.Plugin{}, err
 	}
-	c, err := config.Parse("", fmt.Appendf(nil, "tcp: {congestion: {name: %q}}", name), config.Options{Plugins: &catalogue})
+	text := fmt.Appendf(nil, "tcp: {congestion: {name: %q}}", name)
+	c, err := config.Parse("", text, config.Options{Plugins: &catalogue})
 	if wrong, ok := errors.AsType[*config.Error](err); ok { // its source and line are nothing that the user wrote
 		return config.Plugin{}, fmt.Errorf("%s: %s", wrong.Mistakes[0].Key, wrong.Mistakes[0].Message)
-	} else if err != nil {
+	}
+	if err != nil {
 		return config.Plugin{}, err
 	}
 	return c.TCP.Congestion, nil

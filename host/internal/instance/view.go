@@ -55,8 +55,14 @@ func (in *Instance) Status() admin.Status {
 	for i, l := range in.config.Links {
 		counts := n.Links[i]
 		link := admin.Link{
-			Name: l.Name, Driver: l.Driver.Name, Addresses: []string{}, WriteErrors: counts.WriteErrors,
-			ReceivedPackets: counts.PacketsIn, ReceivedBytes: counts.BytesIn, SentPackets: counts.PacketsOut, SentBytes: counts.BytesOut,
+			Name:            l.Name,
+			Driver:          l.Driver.Name,
+			Addresses:       []string{},
+			WriteErrors:     counts.WriteErrors,
+			ReceivedPackets: counts.PacketsIn,
+			ReceivedBytes:   counts.BytesIn,
+			SentPackets:     counts.PacketsOut,
+			SentBytes:       counts.BytesOut,
 		}
 		for _, a := range l.Addresses {
 			link.Addresses = append(link.Addresses, a.String())
@@ -98,13 +104,32 @@ func (in *Instance) Conns() []admin.Conn {
 	all := make([]admin.Conn, len(conns))
 	for i, c := range conns {
 		all[i] = admin.Conn{
-			ID: c.ID, State: c.State.String(), Local: c.Local.String(), Remote: c.Remote.String(),
-			Congestion: c.Congestion, RTO: c.RTO, ISN: c.ISN, Options: append([]string{}, c.Options...), ECN: c.ECN,
-			MSS: c.MSS, Window: c.Window, Threshold: c.Threshold, SendWindow: c.SendWindow, ReceiveWindow: c.ReceiveWindow,
-			InFlight: c.InFlight, Unsent: c.Unsent, Unacknowledged: c.Unacknowledged, Unread: c.Unread,
-			RTTSeconds: c.SmoothedRTT.Seconds(), MinRTTSeconds: c.MinRTT.Seconds(), RTOSeconds: c.Timeout.Seconds(),
-			Acknowledged: c.BytesSent, Received: c.BytesReceived, Retransmits: c.Retransmits, Timeouts: c.Timeouts,
-			Gauges: map[string]float64{},
+			ID:             c.ID,
+			State:          c.State.String(),
+			Local:          c.Local.String(),
+			Remote:         c.Remote.String(),
+			Congestion:     c.Congestion,
+			RTO:            c.RTO,
+			ISN:            c.ISN,
+			Options:        append([]string{}, c.Options...),
+			ECN:            c.ECN,
+			MSS:            c.MSS,
+			Window:         c.Window,
+			Threshold:      c.Threshold,
+			SendWindow:     c.SendWindow,
+			ReceiveWindow:  c.ReceiveWindow,
+			InFlight:       c.InFlight,
+			Unsent:         c.Unsent,
+			Unacknowledged: c.Unacknowledged,
+			Unread:         c.Unread,
+			RTTSeconds:     c.SmoothedRTT.Seconds(),
+			MinRTTSeconds:  c.MinRTT.Seconds(),
+			RTOSeconds:     c.Timeout.Seconds(),
+			Acknowledged:   c.BytesSent,
+			Received:       c.BytesReceived,
+			Retransmits:    c.Retransmits,
+			Timeouts:       c.Timeouts,
+			Gauges:         map[string]float64{},
 		}
 		if bits := 8 * c.PacingRate; finite(bits) {
 			all[i].PacingRate = bits

@@ -15,9 +15,14 @@ const pollInterval = 5 * time.Millisecond
 // endChildren ends the processes that the command left, which are about to lose
 // their network. They get a moment to finish, then SIGTERM, then SIGKILL.
 func endChildren() {
-	const termAfter, killAfter, giveUpAfter = 200 * time.Millisecond, time.Second, 5 * time.Second
+	const (
+		termAfter   = 200 * time.Millisecond
+		killAfter   = time.Second
+		giveUpAfter = 5 * time.Second
+	)
 	warned := map[int]bool{}
-	for start := time.Now(); time.Since(start) < giveUpAfter; time.Sleep(pollInterval) {
+	start := time.Now()
+	for time.Since(start) < giveUpAfter {
 		pid, _ := reap()
 		for pid > 0 {
 			pid, _ = reap()
@@ -26,6 +31,7 @@ func endChildren() {
 			return
 		}
 		if time.Since(start) < termAfter {
+			time.Sleep(pollInterval)
 			continue
 		}
 		// Nothing is reaped in between, so none of these ids can be another's yet.
@@ -37,6 +43,7 @@ func endChildren() {
 				_ = unix.Kill(child, unix.SIGTERM)
 			}
 		}
+		time.Sleep(pollInterval)
 	}
 }
 
@@ -54,7 +61,8 @@ func children() []int {
 		}
 		stat, _ := os.ReadFile("/proc/" + entry.Name() + "/stat") // it may have just ended
 		// The state and the parent follow the name, which is in brackets.
-		if fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:]); len(fields) > 1 && string(fields[1]) == self {
+		fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
+		if len(fields) > 1 && string(fields[1]) == self {
 			pids = append(pids, pid)
 		}
 	}
@@ -66,7 +74,8 @@ func children() []int {
 func (k *keeper) flushSockets() {
 	const patience = 3 * time.Second // several retransmission timeouts
 	var last uint64
-	for progress := time.Now(); time.Since(progress) < patience; {
+	progress := time.Now()
+	for time.Since(progress) < patience {
 		left := undelivered()
 		if left == 0 {
 			return
@@ -89,8 +98,14 @@ func undelivered() (total uint64) {
 	for _, table := range []string{"/proc/net/tcp", "/proc/net/tcp6"} {
 		text, _ := os.ReadFile(table) // absent without IPv6
 		for line := range strings.Lines(string(text)) {
-			const stateField, queuesField = 3, 4
-			const finWait1, lastAck, closing = "04", "09", "0B"
+			const (
+				stateField  = 3
+				queuesField = 4
+
+				finWait1 = "04"
+				lastAck  = "09"
+				closing  = "0B"
+			)
 			fields := strings.Fields(line)
 			if len(fields) <= queuesField {
 				continue

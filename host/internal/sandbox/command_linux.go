@@ -19,12 +19,18 @@ import (
 // were started ignoring, as under nohup, stays ignored for the command too.
 func catchSignals() (signals <-chan os.Signal, release func()) {
 	c := make(chan os.Signal, 16)
-	for _, sig := range []os.Signal{unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM} {
+	forCommand := []os.Signal{
+		unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM,
+	}
+	for _, sig := range forCommand {
 		if !signal.Ignored(sig) {
 			signal.Notify(c, sig)
 		}
 	}
-	return c, func() { signal.Stop(c); close(c) }
+	return c, func() {
+		signal.Stop(c)
+		close(c)
+	}
 }
 
 // run runs the command to its end, and cleans up after it.
@@ -109,7 +115,10 @@ func (k *keeper) supervise(pid int, deaths <-chan os.Signal) unix.WaitStatus {
 	)
 	// Kill cannot fail: pid is a child that we have not reaped.
 	pass := func(sig syscall.Signal) { _ = unix.Kill(pid, sig) }
-	const fromKernel, fromOwner = 1, 2
+	const (
+		fromKernel = 1
+		fromOwner  = 2
+	)
 	hear := func(sig syscall.Signal, from uint8) {
 		if sig != unix.SIGINT && sig != unix.SIGQUIT {
 			pass(sig)
@@ -136,7 +145,11 @@ func (k *keeper) supervise(pid int, deaths <-chan os.Signal) unix.WaitStatus {
 			}
 			delete(heard, sig)
 		case <-deaths:
-			for child, status := reap(); child > 0; child, status = reap() {
+			for {
+				child, status := reap()
+				if child <= 0 {
+					break
+				}
 				if child == pid {
 					return status
 				}

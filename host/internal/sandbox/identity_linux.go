@@ -50,7 +50,11 @@ func knownIDs(path string) []syscall.SysProcIDMap {
 		const most = uint64(^uint(0) >> 1) // what an int holds
 		var first, outside, size uint64
 		if _, err := fmt.Sscan(string(line), &first, &outside, &size); err == nil && first < most {
-			ranges = append(ranges, syscall.SysProcIDMap{ContainerID: int(first), HostID: int(first), Size: int(min(size, most-first))})
+			ranges = append(ranges, syscall.SysProcIDMap{
+				ContainerID: int(first),
+				HostID:      int(first),
+				Size:        int(min(size, most-first)),
+			})
 		}
 	}
 	return ranges

@@ -120,7 +120,8 @@ func openTUN(d Device) (*tundev.Device, error) {
 	case errors.Is(err, fs.ErrPermission):
 		return nil, fmt.Errorf("%w; run as root, or have root give it the usual mode: chmod 666 %s", err, tunPath)
 	case err != nil:
-		return nil, fmt.Errorf("%w; load the driver (modprobe tun), or start the container with --device %s", err, tunPath)
+		return nil, fmt.Errorf("%w; load the driver (modprobe tun), or start the container with --device %s",
+			err, tunPath)
 	}
 	f.Close()
 

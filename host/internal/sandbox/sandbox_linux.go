@@ -55,7 +55,8 @@ func New(command []string) (*Sandbox, error) {
 }
 
 const namespaceAdvice = "the system must allow user namespaces: see the sysctls user.max_user_namespaces, " +
-	"kernel.unprivileged_userns_clone and kernel.apparmor_restrict_unprivileged_userns, and a container's seccomp profile"
+	"kernel.unprivileged_userns_clone and kernel.apparmor_restrict_unprivileged_userns, " +
+	"and a container's seccomp profile"
 
 // startKeeper takes over fd. The keeper inherits it under its own number, as
 // ExtraFiles would cover a descriptor that the user has opened for the command.

@@ -28,7 +28,13 @@ const Module = "github.com/stackhost/stackhost"
 var templates embed.FS
 
 // constants gives the name in package plugins of each kind.
-var constants = map[string]string{"congestion": "Congestion", "rto": "RTO", "isn": "ISN", "option": "Option", "driver": "Driver"}
+var constants = map[string]string{
+	"congestion": "Congestion",
+	"rto":        "RTO",
+	"isn":        "ISN",
+	"option":     "Option",
+	"driver":     "Driver",
+}
 
 // rivals gives the built-in plugin that a new one's lab study compares it with.
 var rivals = map[string]string{"congestion": "cubic", "rto": "rfc6298"}
@@ -95,9 +101,11 @@ func (r Request) validate() error {
 	case constants[r.Kind] == "":
 		return fmt.Errorf("unknown kind %q%s", r.Kind, schema.Suggest(r.Kind, slices.Sorted(maps.Keys(constants))))
 	case !validName.MatchString(r.Name):
-		return fmt.Errorf("the name %q must be up to 40 of a-z, 0-9, _ and -, start with a letter and end with a letter or digit", r.Name)
+		return fmt.Errorf("the name %q must be up to 40 of a-z, 0-9, _ and -, "+
+			"start with a letter and end with a letter or digit", r.Name)
 	case r.Name == "plugin" || r.Name == "vendor":
-		return fmt.Errorf("the name %q is that of a folder in a module, so the executable could not have it; choose another", r.Name)
+		return fmt.Errorf("the name %q is that of a folder in a module, "+
+			"so the executable could not have it; choose another", r.Name)
 	}
 	for _, e := range plugins.Registered().Entries() {
 		if e.Name == r.Name {
@@ -122,10 +130,9 @@ func readCheckout(dir string) (c checkout, err error) {
 	if err != nil {
 		return c, err
 	}
+	namesOurModule := func(line string) bool { return slices.Equal(strings.Fields(line), []string{"module", Module}) }
 	text, err := os.ReadFile(filepath.Join(c.dir, "go.mod"))
-	if err == nil && !slices.ContainsFunc(strings.Split(string(text), "\n"), func(line string) bool {
-		return slices.Equal(strings.Fields(line), []string{"module", Module})
-	}) {
+	if err == nil && !slices.ContainsFunc(strings.Split(string(text), "\n"), namesOurModule) {
 		err = errors.New("its go.mod is another module's")
 	}
 	if err == nil {

@@ -15,7 +15,8 @@ func Chargen(log *slog.Logger) Service { return newStream(chargen, log) }
 func chargen(c net.Conn) {
 	var drain sync.WaitGroup
 	drain.Go(func() { _ = pump(io.Discard, c) })
-	for block := pattern(); ; {
+	block := pattern()
+	for {
 		if _, err := c.Write(block); err != nil {
 			break
 		}
@@ -28,7 +29,10 @@ func chargen(c net.Conn) {
 // from the ring of printable ASCII, each line starting one further on. It holds
 // whole turns of the ring, so that one block continues another.
 var pattern = sync.OnceValue(func() []byte {
-	const ring, width = 95, 72
+	const (
+		ring  = 95
+		width = 72
+	)
 	var turn []byte
 	for line := range ring {
 		for column := range width {

@@ -53,7 +53,9 @@ func (e *end) broken() bool {
 	case syscall.Conn:
 		control(c, func(fd uintptr) { over, failed = socketState(fd) })
 	}
-	e.failed = e.failed || failed || over && !e.shut
+	if failed || over && !e.shut {
+		e.failed = true
+	}
 	return e.failed
 }
 

@@ -59,7 +59,8 @@ func serveBytes(w http.ResponseWriter, r *http.Request) {
 	if r.Method == http.MethodHead {
 		return
 	}
-	for block := pattern(); left > 0; {
+	block := pattern()
+	for left > 0 {
 		n := min(left, uint64(len(block)))
 		if _, err := w.Write(block[:n]); err != nil {
 			return

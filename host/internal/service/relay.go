@@ -14,7 +14,8 @@ const (
 	grace = 250 * time.Millisecond
 	// An end that nobody reads is asked whether it is broken, at pauses that
 	// grow from the first of these to the second.
-	firstWatch, slowestWatch = 100 * time.Millisecond, time.Second
+	firstWatch   = 100 * time.Millisecond
+	slowestWatch = time.Second
 )
 
 // Dial opens the far connection of a proxy.
@@ -97,7 +98,8 @@ func (p *pair) carry(dst *end, src *watch) bool {
 func (p *pair) failSoon() { p.failing.Do(func() { time.AfterFunc(grace, p.abort) }) }
 
 func (p *pair) flushAndAbort() {
-	for limit := time.Now().Add(grace); (p.a.sending() || p.b.sending()) && time.Now().Before(limit); {
+	limit := time.Now().Add(grace)
+	for (p.a.sending() || p.b.sending()) && time.Now().Before(limit) {
 		time.Sleep(grace / 50)
 	}
 	p.abort()

@@ -224,7 +224,7 @@ func TestSlowDialDelaysNoOneAndEndsWithItsClient(t *testing.T) {
 		first := make(chan bool, 1)
 		gaveUp := make(chan bool)
 		first <- true
-		connect := stackSide(t).offer(t, Forward(l.Addr().String(), func(ctx context.Context, to string) (net.Conn, error) {
+		dial := func(ctx context.Context, to string) (net.Conn, error) {
 			select {
 			case <-first:
 				<-ctx.Done()
@@ -232,7 +232,8 @@ func TestSlowDialDelaysNoOneAndEndsWithItsClient(t *testing.T) {
 			default:
 			}
 			return far.dialer(ctx, to)
-		}, silent))
+		}
+		connect := stackSide(t).offer(t, Forward(l.Addr().String(), dial, silent))
 		slow := connect()
 		synctest.Wait()
 		quick := connect()

@@ -103,12 +103,14 @@ type patientListener struct {
 }
 
 func (l patientListener) Accept() (net.Conn, error) {
-	for pause := 5 * time.Millisecond; ; pause = min(2*pause, time.Second) {
+	pause := 5 * time.Millisecond
+	for {
 		c, err := l.Listener.Accept()
 		if err == nil || errors.Is(err, net.ErrClosed) {
 			return c, err
 		}
 		l.log.Warn("cannot accept a connection", "error", err, "retry_in", pause)
 		time.Sleep(pause)
+		pause = min(2*pause, time.Second)
 	}
 }

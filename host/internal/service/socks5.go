@@ -18,11 +18,14 @@ import (
 const (
 	socksVersion = 5
 
-	methodNone, methodRefused = 0, 0xff
+	methodNone    = 0
+	methodRefused = 0xff
 
 	commandConnect = 1
 
-	addressIPv4, addressName, addressIPv6 = 1, 3, 4
+	addressIPv4 = 1
+	addressName = 3
+	addressIPv6 = 4
 
 	replySucceeded          = 0
 	replyFailure            = 1

@@ -39,7 +39,8 @@ func TestSOCKS5ConnectsToEveryKindOfAddress(t *testing.T) {
 		must(io.WriteString(server, "answer"))
 		server.Close()
 		port := server.RemoteAddr().(*net.TCPAddr).Port
-		wantAll(t, client, []byte(welcome+"\x05\x00\x00\x01\x7f\x00\x00\x01"+string([]byte{byte(port >> 8), byte(port)})+"answer"))
+		reply := "\x05\x00\x00\x01\x7f\x00\x00\x01" + string([]byte{byte(port >> 8), byte(port)})
+		wantAll(t, client, []byte(welcome+reply+"answer"))
 	}
 }
 

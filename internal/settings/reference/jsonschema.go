@@ -40,7 +40,8 @@ func (f File) JSONSchema() ([]byte, error) {
 	}
 	b := builder{f, object{}}
 	root := b.section(fields, "")
-	root["$schema"], root["title"] = "http://json-schema.org/draft-07/schema#", f.Title
+	root["$schema"] = "http://json-schema.org/draft-07/schema#"
+	root["title"] = f.Title
 	// Only an executable can bring a name that is not known here.
 	root["allOf"] = []any{object{
 		"if":   object{"propertyNames": object{"not": object{"pattern": anyCase("plugins")}}},

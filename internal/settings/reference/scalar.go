@@ -20,7 +20,8 @@ func (b builder) scalar(f schema.Field) []any {
 	if len(f.Choices) > 0 && (f.Type == schema.String || f.Type == schema.Text) {
 		forms := []any{object{"enum": f.Choices}, matching(anyCase(f.Choices...))}
 		// YAML 1.1, which some validators read, makes switches of these words.
-		if slices.ContainsFunc(f.Choices, func(c string) bool { return slices.Contains([]string{"on", "off", "yes", "no", "true", "false"}, c) }) {
+		switches := []string{"on", "off", "yes", "no", "true", "false"}
+		if slices.ContainsFunc(f.Choices, func(c string) bool { return slices.Contains(switches, c) }) {
 			forms = append(forms, object{"type": "boolean"})
 		}
 		return forms
@@ -56,7 +57,10 @@ func (b builder) scalar(f schema.Field) []any {
 
 // quantity returns the pattern of a number with a unit, which zero may lack.
 func quantity(kind string) string {
-	const number, zero = `([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\s*`, `[0.]+([eE][-+]?[0-9]+)?\s*`
+	const (
+		number = `([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\s*`
+		zero   = `[0.]+([eE][-+]?[0-9]+)?\s*`
+	)
 	names := unit.Names(kind)
 	if kind == schema.Rate {
 		for _, name := range names {
@@ -84,7 +88,8 @@ func defaultValue(f schema.Field) any {
 	if f.List {
 		return schema.Split(f.Default)
 	}
-	if v, err := schema.Read(f, f.Default); err == nil && slices.Contains([]string{schema.Bool, schema.Int, schema.Float}, f.Type) {
+	unquoted := f.Type == schema.Bool || f.Type == schema.Int || f.Type == schema.Float
+	if v, err := schema.Read(f, f.Default); err == nil && unquoted {
 		return v
 	}
 	return f.Default

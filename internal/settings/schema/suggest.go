@@ -28,7 +28,8 @@ func Nearest(word string, valid []string) string {
 	for _, v := range valid {
 		lower := strings.ToLower(v)
 		d := distance(word, lower)
-		if len(word) > 3 && len(v) > 3 && (strings.Contains(lower, word) || strings.Contains(word, lower)) {
+		longEnough := len(word) > 3 && len(v) > 3
+		if longEnough && (strings.Contains(lower, word) || strings.Contains(word, lower)) {
 			d = min(d, 2)
 		}
 		if d < least && d < max(len(word), len(v)) {

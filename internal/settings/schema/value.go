@@ -238,14 +238,23 @@ func store(dst reflect.Value, f Field, v any) error {
 	case dst.CanInt() && (src.CanUint() || dst.OverflowInt(src.Int())):
 		most := int64(math.MaxInt64) >> (64 - dst.Type().Bits())
 		return fmt.Errorf("is out of range: it must be between %d and %d", -most-1, most)
-	case dst.CanUint() && (src.CanInt() && src.Int() < 0 || dst.OverflowUint(src.Convert(reflect.TypeFor[uint64]()).Uint())):
-		return fmt.Errorf("is out of range: it must be between 0 and %d", uint64(math.MaxUint64)>>(64-dst.Type().Bits()))
+	case dst.CanUint() && !fitsUnsigned(dst, src):
+		most := uint64(math.MaxUint64) >> (64 - dst.Type().Bits())
+		return fmt.Errorf("is out of range: it must be between 0 and %d", most)
 	case src.CanFloat() && dst.OverflowFloat(src.Float()):
 		return errors.New("is out of range")
 	default:
 		dst.Set(src.Convert(dst.Type()))
 	}
 	return nil
+}
+
+// fitsUnsigned reports whether the unsigned integer dst can hold src.
+func fitsUnsigned(dst, src reflect.Value) bool {
+	if src.CanInt() && src.Int() < 0 {
+		return false
+	}
+	return !dst.OverflowUint(src.Convert(reflect.TypeFor[uint64]()).Uint())
 }
 
 // load is the inverse of store, for the types that check has rules for.

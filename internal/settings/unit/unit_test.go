@@ -23,8 +23,23 @@ func check[T comparable](t *testing.T, parse func(string) (T, error), good map[s
 
 func TestParsing(t *testing.T) {
 	check(t, ParseDuration,
-		map[string]time.Duration{"0": 0, "200 MS": 200 * time.Millisecond, "1h 30m": 90 * time.Minute, "1.5\u00a0µs": 1500, "-1s": -time.Second},
-		map[string]string{"200": "no unit", "1m30": "no unit", "2 0ms": "not a", "1,5s": "not a", "": "not a", "3 weeks": "unknown unit", "1e99s": "too large", "0.1ns": "less than"})
+		map[string]time.Duration{
+			"0":           0,
+			"200 MS":      200 * time.Millisecond,
+			"1h 30m":      90 * time.Minute,
+			"1.5\u00a0µs": 1500,
+			"-1s":         -time.Second,
+		},
+		map[string]string{
+			"200":     "no unit",
+			"1m30":    "no unit",
+			"2 0ms":   "not a",
+			"1,5s":    "not a",
+			"":        "not a",
+			"3 weeks": "unknown unit",
+			"1e99s":   "too large",
+			"0.1ns":   "less than",
+		})
 	check(t, ParseSize,
 		map[string]int64{"8MiB": 8 << 20, "1.5 kib": 1536, "2MB": 2e6},
 		map[string]string{"8M": "unknown unit", "1KiB1B": "not a", "4096": "no unit"})

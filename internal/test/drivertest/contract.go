@@ -92,7 +92,8 @@ func expect(t T, d drivers.Driver, size int, payloads ...[]byte) {
 			if !ok {
 				continue
 			}
-			if len(payloads) == 0 || !bytes.Equal(udp.Payload, payloads[0]) || len(p.Data) != headersLen+len(udp.Payload) {
+			isNext := len(payloads) > 0 && bytes.Equal(udp.Payload, payloads[0])
+			if !isNext || len(p.Data) != headersLen+len(udp.Payload) {
 				t.Fatalf("with %d packets to come, a wrong one of %d bytes arrived", len(payloads), len(p.Data))
 			}
 			payloads = payloads[1:]
@@ -101,7 +102,10 @@ func expect(t T, d drivers.Driver, size int, payloads ...[]byte) {
 }
 
 func info(t T, d drivers.Driver) {
-	if i := d.Info(); i.MTU < 68 || i.MTU > 65535 || i.SegmentOffload && !i.ChecksumOffload {
+	i := d.Info()
+	badMTU := i.MTU < 68 || i.MTU > 65535
+	badOffload := i.SegmentOffload && !i.ChecksumOffload
+	if badMTU || badOffload {
 		t.Errorf("Info = %+v", i)
 	}
 	if err := d.WaitWritable(); err != nil {

@@ -12,7 +12,8 @@ func ListenEcho() (io.Closer, error) {
 		return nil, err
 	}
 	go func() {
-		for b := make([]byte, 1<<16); ; {
+		b := make([]byte, 1<<16)
+		for {
 			n, from, err := echo.ReadFrom(b)
 			if err != nil {
 				return

@@ -64,7 +64,8 @@ func (u *unframed) Read(batch []drivers.Packet) (int, error) {
 	for i := range n {
 		p := &batch[i]
 		frame := gopacket.NewPacket(p.Data, layers.LayerTypeEthernet, gopacket.Default)
-		if arp, ok := frame.Layer(layers.LayerTypeARP).(*layers.ARP); ok && bytes.Equal(arp.DstProtAddress, Near.Addr().AsSlice()) {
+		arp, ok := frame.Layer(layers.LayerTypeARP).(*layers.ARP)
+		if ok && bytes.Equal(arp.DstProtAddress, Near.Addr().AsSlice()) {
 			reply := slices.Concat(u.header(layers.EthernetTypeARP), arp.Contents[:7], []byte{layers.ARPReply},
 				u.mac, arp.DstProtAddress, arp.SourceHwAddress, arp.SourceProtAddress)
 			copy(reply, arp.SourceHwAddress)

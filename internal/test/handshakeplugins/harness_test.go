@@ -105,7 +105,8 @@ func (r *rig) signal(s syscall.Signal) {
 		r.Fatal("cannot signal process", pid)
 	}
 	r.until("the signal to take effect", func() bool {
-		return !slices.ContainsFunc(must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid))), func(thread string) bool {
+		threads := must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid)))
+		return !slices.ContainsFunc(threads, func(thread string) bool {
 			stat, err := os.ReadFile(thread)
 			return err == nil && !bytes.Contains(stat, []byte(") T ")) && !bytes.Contains(stat, []byte(") Z "))
 		})

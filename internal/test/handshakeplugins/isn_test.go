@@ -65,10 +65,14 @@ func TestISNFailureMayAbort(t *testing.T) {
 func TestISNInLockstepIsExactOrPanics(t *testing.T) {
 	r := newRig(t, external.Options{Lockstep: true})
 	info := core.ConnInfo{
-		Now: 12345678, Local: netip.MustParseAddrPort("192.0.2.1:80"), Remote: netip.MustParseAddrPort("192.0.2.2:9"), Secret: [16]byte{7},
+		Now:    12345678,
+		Local:  netip.MustParseAddrPort("192.0.2.1:80"),
+		Remote: netip.MustParseAddrPort("192.0.2.2:9"),
+		Secret: [16]byte{7},
 	}
 	remote := must(plugins.ISN.New(r.catalogue, "hashed", nil))
-	if got, want := remote.Generate(info), must(plugins.ISN.New(r.catalogue, "rfc6528", nil)).Generate(info); got != want {
+	builtIn := must(plugins.ISN.New(r.catalogue, "rfc6528", nil))
+	if got, want := remote.Generate(info), builtIn.Generate(info); got != want {
 		t.Errorf("got %d, want %d", got, want)
 	}
 	r.signal(syscall.SIGKILL)

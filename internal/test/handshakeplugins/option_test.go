@@ -31,7 +31,8 @@ func (r *rig) withChat(mode string) *stack.TCP { return r.with(must(r.chat(mode)
 func TestLabelWorksAtEitherEnd(t *testing.T) {
 	r := newRig(t, external.Options{})
 	heard := make(chan string, 2)
-	inside := r.with(must(label.New(label.Settings{Text: "inside", Heard: func(_ netip.AddrPort, text string) { heard <- text }})))
+	hear := func(_ netip.AddrPort, text string) { heard <- text }
+	inside := r.with(must(label.New(label.Settings{Text: "inside", Heard: hear})))
 	served := must(plugins.Catalogue{}.With(r.process.Entries()...))
 	outside := r.with(must(plugins.Option.New(served, "label", map[string]any{"text": "outside (16 B) !"})))
 	for _, ends := range [][2]*stack.TCP{{inside, outside}, {outside, inside}} {
@@ -132,7 +133,12 @@ func TestCookiesNeverCallOut(t *testing.T) {
 	r := newRig(t, external.Options{})
 	tcp := r.withChat("panic")
 	tcp.ISN = r.withISN("panic").ISN
-	policy := must(core.NewPolicy(core.Config{Congestion: tcp.Congestion, RTO: tcp.RTO, ISN: tcp.ISN, Options: tcp.Options}))
+	policy := must(core.NewPolicy(core.Config{
+		Congestion: tcp.Congestion,
+		RTO:        tcp.RTO,
+		ISN:        tcp.ISN,
+		Options:    tcp.Options,
+	}))
 	env := core.NewEnv(core.EnvConfig{
 		Random: rand.NewPCG(1, 2), Memory: 1 << 20,
 		Post: func(core.Endpoints, func(core.Time)) { t.Error("the handshake waited") },
@@ -161,7 +167,8 @@ func TestCookiesNeverCallOut(t *testing.T) {
 func TestOptionInTheLabGivesTheSameFigures(t *testing.T) {
 	r := newRig(t, external.Options{Lockstep: true})
 	figures := func(option string) string {
-		scenario := "duration: 2s\npath: {rate: 10Mbit, rtt: 20ms, loss: 2%}\ntcp: {options: [mss, wscale, sack, " + option + "]}\nflows: [{name: a, size: 150kB}]"
+		scenario := "duration: 2s\npath: {rate: 10Mbit, rtt: 20ms, loss: 2%}\n" +
+			"tcp: {options: [mss, wscale, sack, " + option + "]}\nflows: [{name: a, size: 150kB}]"
 		study := must(lab.Parse("", []byte(scenario), lab.Options{Plugins: &r.catalogue}))
 		return string(must(json.Marshal(must(study.Run(t.Context(), lab.RunOptions{})).Runs[0].Flows)))
 	}

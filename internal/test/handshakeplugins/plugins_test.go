@@ -21,7 +21,9 @@ func TestMain(m *testing.M) {
 		os.Exit(m.Run())
 	}
 	plugins.Register(plugins.ISN, plugins.Info{Name: "known"}, func(s mode) (core.ISN, error) { return known(s), nil })
-	plugins.Register(plugins.Option, plugins.Info{Name: "chat"}, func(s mode) (core.Option, error) { return &chat{mode: s.Mode}, nil })
+	plugins.Register(plugins.Option, plugins.Info{Name: "chat"}, func(s mode) (core.Option, error) {
+		return &chat{mode: s.Mode}, nil
+	})
 	sdk.Serve(sdk.Offer(plugins.ISN, "known"), sdk.Offer(plugins.Option, "chat"), sdk.Offer(plugins.Option, "label"),
 		sdk.Offer(plugins.ISN, "rfc6528").As("hashed"), sdk.Offer(plugins.Option, "timestamps").As("stamps"))
 }

@@ -31,7 +31,9 @@ func TestECNMarksSlowTheSender(t *testing.T) {
 	check(t, sysctl("ipv4.tcp_ecn", "1"))
 	eachWay(t, setup{tcp: "ecn: request"}, func(t *testing.T, r *rig) {
 		// The machine's default may be an algorithm that ignores marks.
-		r.prepare = func(fd int) error { return unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, "reno") }
+		r.prepare = func(fd int) error {
+			return unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, "reno")
+		}
 		for _, sender := range sides {
 			r.wire.setFilter(nil)
 			r.wire.take()
@@ -61,7 +63,9 @@ func TestECNMarksSlowTheSender(t *testing.T) {
 			}
 			after := p.congestionWindow(t, sender)
 			marked := r.wire.take()
-			if echoes, replies := marked.count(sender.other(), hasECE), marked.count(sender, hasCWR); echoes == 0 || replies == 0 || after > before/2 {
+			echoes := marked.count(sender.other(), hasECE)
+			replies := marked.count(sender, hasCWR)
+			if echoes == 0 || replies == 0 || after > before/2 {
 				t.Errorf("%d ECE and %d CWR took the %v's window from %d to %d", echoes, replies, sender, before, after)
 			}
 

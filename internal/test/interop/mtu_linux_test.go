@@ -81,7 +81,9 @@ func (r *rig) behindRouter(back int) {
 
 func becomeRouter(t *testing.T) {
 	check(t, errors.Join(
-		sysctl("ipv4.ip_forward", "1"), sysctl("ipv6.conf.all.forwarding", "1"), sysctl("ipv6.conf.default.accept_dad", "0"),
+		sysctl("ipv4.ip_forward", "1"),
+		sysctl("ipv6.conf.all.forwarding", "1"),
+		sysctl("ipv6.conf.default.accept_dad", "0"),
 	))
 }
 
@@ -109,7 +111,8 @@ func TestPathMTUIsLearnedFromARoutersICMP(t *testing.T) {
 				p.send(t, from, random(1<<20))
 			}
 			if mss, mtu := p.stack().Status().MSS, p.kernelInfo(t).Pmtu; mss != r.fullSegment() || mtu != pathMTU {
-				t.Errorf("the stack's MSS is %d, not %d, or the kernel's MTU %d, not %d", mss, r.fullSegment(), mtu, pathMTU)
+				t.Errorf("the stack's MSS is %d, not %d, or the kernel's MTU %d, not %d",
+					mss, r.fullSegment(), mtu, pathMTU)
 			}
 		})
 	}
@@ -124,7 +127,8 @@ func TestLargeWritesCrossARouterWithoutOffloads(t *testing.T) {
 	becomeRouter(t)
 	eachWay(t, setup{offload: true}, func(t *testing.T, r *rig) {
 		r.behindRouter(1500)
-		if out, err := exec.Command(testenv.Tool(t, "ethtool"), "-K", r.device("veth"), "tx", "off").CombinedOutput(); err != nil {
+		ethtool := exec.Command(testenv.Tool(t, "ethtool"), "-K", r.device("veth"), "tx", "off")
+		if out, err := ethtool.CombinedOutput(); err != nil {
 			t.Fatalf("ethtool: %v: %s", err, out)
 		}
 		p := r.connect()

@@ -68,7 +68,8 @@ func TestOnlyListedOptionsAreOnTheWire(t *testing.T) {
 		{"timestamps", layers.TCPOptionKindTimestamps, infoTimestamps},
 		{"user_timeout", kindUserTimeout, 0}, // which the kernel ignores
 	}
-	for _, list := range []string{"wscale,sack,timestamps,user_timeout", "sack,timestamps", "wscale,timestamps", "wscale,sack", ""} {
+	lists := []string{"wscale,sack,timestamps,user_timeout", "sack,timestamps", "wscale,timestamps", "wscale,sack", ""}
+	for _, list := range lists {
 		eachWay(t, setup{tcp: "options: [" + list + "]"}, func(t *testing.T, r *rig) {
 			r.wire.record(oneHole()) // which gives the stack cause to send SACK blocks
 			p := r.connect()
@@ -84,7 +85,8 @@ func TestOnlyListedOptionsAreOnTheWire(t *testing.T) {
 					t.Errorf("with [%s], the kernel's options %#b are wrong about %s", list, agreed, o.name)
 				}
 			}
-			if n := seen.count(ours, func(p *packet) bool { return p.has(layers.TCPOptionKindSACK) }); (n > 0) != strings.Contains(list, "sack") {
+			n := seen.count(ours, func(p *packet) bool { return p.has(layers.TCPOptionKindSACK) })
+			if (n > 0) != strings.Contains(list, "sack") {
 				t.Errorf("with [%s], %d segments have SACK blocks", list, n)
 			}
 		})
@@ -210,7 +212,8 @@ func TestFastOpenPutsDataInTheSYN(t *testing.T) {
 			r.fastOpen()
 			for size, least := range map[int]int{100: 100, 10000: 1300} {
 				if syn, taken := r.request(size); len(syn.tcp.Payload) < least || len(syn.data) > 1500 || !taken {
-					t.Errorf("a SYN of %d bytes has %d of %d; taken: %t", len(syn.data), len(syn.tcp.Payload), size, taken)
+					t.Errorf("a SYN of %d bytes has %d of %d; taken: %t",
+						len(syn.data), len(syn.tcp.Payload), size, taken)
 				}
 			}
 		})
@@ -225,7 +228,8 @@ func TestFastOpenRecoversFromAStaleCookie(t *testing.T) {
 		r.fastOpen()
 		r.wire.record(func(p *packet) bool {
 			if p.from == r.client && p.tcp != nil && p.has(kindFastOpen) {
-				i := slices.IndexFunc(p.tcp.Options, func(o layers.TCPOption) bool { return o.OptionType == kindFastOpen })
+				isFastOpen := func(o layers.TCPOption) bool { return o.OptionType == kindFastOpen }
+				i := slices.IndexFunc(p.tcp.Options, isFastOpen)
 				p.tcp.Options[i].OptionData[0]++
 				p.rebuild()
 			}

@@ -45,7 +45,9 @@ func (r *rig) ping() {
 		check(r.t, err)
 		m, err := icmp.ParseMessage(request.Protocol(), b[:n])
 		check(r.t, err)
-		if got, ok := m.Body.(*icmp.Echo); !ok || m.Type != reply || got.ID != sent.ID || got.Seq != seq || !bytes.Equal(got.Data, sent.Data) {
+		got, ok := m.Body.(*icmp.Echo)
+		isReply := ok && m.Type == reply
+		if !isReply || got.ID != sent.ID || got.Seq != seq || !bytes.Equal(got.Data, sent.Data) {
 			r.t.Errorf("a request with %d bytes got %v of %d", size, m.Type, n)
 		}
 	}
@@ -89,7 +91,8 @@ func TestTsharkFindsNoFault(t *testing.T) {
 	check(t, sysctl("ipv4.tcp_ecn", "1"))
 	var mu sync.Mutex
 	var all trace
-	for _, tcp := range []string{"ecn: request, options: [wscale, sack, timestamps, fastopen, user_timeout]", signing, oldRules} {
+	const modern = "ecn: request, options: [wscale, sack, timestamps, fastopen, user_timeout]"
+	for _, tcp := range []string{modern, signing, oldRules} {
 		eachWay(t, setup{tcp: tcp}, func(t *testing.T, r *rig) {
 			if tcp == signing {
 				r.signWith("sesame")
@@ -117,7 +120,8 @@ func TestTsharkFindsNoFault(t *testing.T) {
 	}
 
 	// One damaged segment, put first, shows that the check can fail.
-	damaged := bytes.Clone(all[slices.IndexFunc(all, func(p *packet) bool { return p.tcp != nil && len(p.tcp.Payload) > 0 })].data)
+	hasPayload := func(p *packet) bool { return p.tcp != nil && len(p.tcp.Payload) > 0 }
+	damaged := bytes.Clone(all[slices.IndexFunc(all, hasPayload)].data)
 	damaged[len(damaged)-1]++
 	if found := faults(t, tshark, append(trace{{data: damaged}}, all...)); !slices.Equal(found, []string{"1"}) {
 		t.Errorf("of %d packets, of which only the first is damaged, tshark faults %v", len(all)+1, found)

@@ -20,12 +20,15 @@ func TestRFC793ProfileEchoesWithMSSAsItsOnlyOption(t *testing.T) {
 	eachWay(t, setup{tcp: oldRules}, func(t *testing.T, r *rig) {
 		r.wire.record(nil)
 		p := r.connect()
-		if s, agreed := p.stack().Status(), p.kernelInfo(t).Options; s.ISN != "clock" || s.RTO != "rfc793" || agreed != 0 {
+		s := p.stack().Status()
+		agreed := p.kernelInfo(t).Options
+		if s.ISN != "clock" || s.RTO != "rfc793" || agreed != 0 {
 			t.Errorf("the stack has %s and %s, and the kernel options %#b", s.ISN, s.RTO, agreed)
 		}
 		p.echo(t, r.client, random(1<<20))
 		seen := r.wire.take()
-		mss := seen.count(ours, func(p *packet) bool { return len(p.tcp.Options) == 1 && p.has(layers.TCPOptionKindMSS) })
+		onlyMSS := func(p *packet) bool { return len(p.tcp.Options) == 1 && p.has(layers.TCPOptionKindMSS) }
+		mss := seen.count(ours, onlyMSS)
 		if n := seen.count(ours, func(p *packet) bool { return len(p.tcp.Options) > 0 }); mss == 0 || n != mss {
 			t.Errorf("%d segments have options, and %d of them only MSS", n, mss)
 		}

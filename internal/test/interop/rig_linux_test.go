@@ -111,7 +111,11 @@ func newRig(t *testing.T, s setup) *rig {
 	gateway := r.prefix(77, 1)
 	own := r.prefix(77, 2)
 	r.addr = [2]netip.Addr{ours: own.Addr(), kernels: gateway.Addr()}
-	device, err := tun.Open(tun.Settings{Device: r.device("tun"), NoOffload: !s.offload, HostAddresses: []netip.Prefix{gateway}})
+	device, err := tun.Open(tun.Settings{
+		Device:        r.device("tun"),
+		NoOffload:     !s.offload,
+		HostAddresses: []netip.Prefix{gateway},
+	})
 	check(t, err)
 	r.wire = &wire{Driver: device}
 	r.stack, err = stack.New(stack.Config{

@@ -54,7 +54,8 @@ func TestKernelFindsTheEndOfOurUrgentData(t *testing.T) {
 			check(t, err)
 			p.socket(t, func(fd int) (err error) {
 				for err = unix.EINTR; errors.Is(err, unix.EINTR); {
-					_, err = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLPRI}}, int(patience.Milliseconds()))
+					fds := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLPRI}}
+					_, err = unix.Poll(fds, int(patience.Milliseconds()))
 				}
 				var b [1]byte
 				_, _, err = unix.Recvfrom(fd, b[:], unix.MSG_OOB)

@@ -13,15 +13,17 @@ import (
 
 // pure is the packages that the core may import: those of the standard library
 // that only compute, and a few of which it may use a part.
-const pure = "bytes cmp container/* crypto/sha256 encoding/binary errors iter maps math math/bits net/netip slices sort " +
-	"strconv strings structs sync sync/atomic unicode/... unsafe fmt io math/rand/v2 net os syscall time " + module + "/core/segment"
+const pure = "bytes cmp container/* crypto/sha256 encoding/binary errors iter maps math math/bits net/netip " +
+	"slices sort strconv strings structs sync sync/atomic unicode/... unsafe " +
+	"fmt io math/rand/v2 net os syscall time " + module + "/core/segment"
 
 // forbidden reports whether a name of a package that the core may import reads
 // a clock, draws unseeded randomness, waits or does I/O. Error values are free to use.
 func forbidden(pkg, name string) bool {
 	switch pkg {
 	case "time":
-		return slices.Contains(strings.Fields("Now Since Until Sleep After AfterFunc Tick NewTimer NewTicker LoadLocation"), name)
+		const clocks = "Now Since Until Sleep After AfterFunc Tick NewTimer NewTicker LoadLocation"
+		return slices.Contains(strings.Fields(clocks), name)
 	case "math/rand/v2":
 		return !slices.Contains(strings.Fields("Rand Source PCG ChaCha8 New NewPCG NewChaCha8"), name)
 	case "fmt":

@@ -176,7 +176,8 @@ func TestEmbeddersLinkNoGRPCViperOrHCL(t *testing.T) {
 			t.Fatal(err)
 		}
 		for pkg := range strings.FieldsSeq(string(linked)) {
-			const heavy = "google.golang.org/grpc/... google.golang.org/protobuf/... github.com/hashicorp/go-plugin/... " +
+			const heavy = "google.golang.org/grpc/... google.golang.org/protobuf/... " +
+				"github.com/hashicorp/go-plugin/... " +
 				"github.com/spf13/viper/... github.com/hashicorp/hcl/... gvisor.dev/..."
 			if matches(heavy, pkg) {
 				t.Errorf("on %s an embedder links %s", system, pkg)

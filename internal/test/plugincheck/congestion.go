@@ -45,7 +45,9 @@ func (s *subject) congestion(ctx context.Context) {
 		// The mean alone would credit it with what timeouts did.
 		before := clean.Flows[0]
 		after := run.Flows[0]
-		slower := after.MeanWindow <= 0.75*before.MeanWindow || w.paced && after.Goodput <= before.Goodput/2
+		shrank := after.MeanWindow <= 0.75*before.MeanWindow
+		pacedDown := w.paced && after.Goodput <= before.Goodput/2
+		slower := shrank || pacedDown
 		return judge(slower && w.losses.heeded(), "a quarter less, and an answer to a quarter",
 			"10%% loss takes the window from %.1f to %.1f segments; it answered %d of %d losses",
 			before.MeanWindow, after.MeanWindow, w.losses.answered, w.losses.count)
@@ -85,7 +87,8 @@ func (s *subject) congestion(ctx context.Context) {
 	})
 	for _, rival := range [][2]string{{"newreno", "newreno"}, {"cubic", "cubic"}, {"itself", alias}} {
 		s.measure("share against "+rival[0], func() (string, error) {
-			run, _, err := play(12, "queue: 2bdp, jitter: 1ms", alone+", {start: 100ms, tcp: {congestion: "+rival[1]+"}}")
+			flows := alone + ", {start: 100ms, tcp: {congestion: " + rival[1] + "}}"
+			run, _, err := play(12, "queue: 2bdp, jitter: 1ms", flows)
 			if err != nil {
 				return "", err
 			}
@@ -191,8 +194,11 @@ func (w *watched) note(c *core.Control) {
 		return
 	}
 	slowed := c.PacingRate > 0 && c.PacingRate < w.before.PacingRate
-	if slowed || c.Window < w.before.Window {
-		w.paced = w.paced || slowed && c.Window >= w.before.Window
+	shrank := c.Window < w.before.Window
+	if slowed && !shrank {
+		w.paced = true
+	}
+	if slowed || shrank {
 		w.pending.answered++
 		w.pending = nil
 	}

@@ -66,7 +66,8 @@ func (s *subject) link(t drivertest.T) (d drivers.Driver, far io.Closer, kernel 
 	}
 	after, _ := net.Interfaces()
 	for _, device := range after {
-		if s.PrivateNetwork && !slices.ContainsFunc(before, func(old net.Interface) bool { return old.Index == device.Index }) {
+		same := func(old net.Interface) bool { return old.Index == device.Index }
+		if s.PrivateNetwork && !slices.ContainsFunc(before, same) {
 			far, err = kernelEcho(device.Index)
 			if err != nil {
 				t.Fatalf("setting up %s: %v", device.Name, errors.Join(err, d.Close()))
@@ -79,7 +80,8 @@ func (s *subject) link(t drivertest.T) (d drivers.Driver, far io.Closer, kernel 
 		return d, io.NopCloser(nil), false
 	}
 	go func() {
-		for batch := drivertest.Batch(second, 8); ; {
+		batch := drivertest.Batch(second, 8)
+		for {
 			n, err := second.Read(batch)
 			if err != nil {
 				return

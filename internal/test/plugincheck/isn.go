@@ -20,11 +20,12 @@ func (s *subject) isn(ctx context.Context) {
 		info := connection(0, true)
 		last := generator.Generate(info)
 		for i := range isnSamples {
-			info.Now = info.Now + time.Second
+			info.Now += time.Second
 			info.Seed = connection(i+1, true).Seed
 			next := generator.Generate(info)
 			if int32(next-last) <= 0 {
-				return "", fmt.Errorf("for the same endpoints it gave %d, and a second later %d; want a rise", last, next)
+				return "", fmt.Errorf("for the same endpoints it gave %d, and a second later %d; want a rise",
+					last, next)
 			}
 			last = next
 		}

@@ -17,7 +17,10 @@ import (
 const optionSpace = 40
 
 // Experiments share two kinds (RFC 6994).
-const firstExperimental, lastExperimental = 253, 254
+const (
+	firstExperimental = 253
+	lastExperimental  = 254
+)
 
 func (s *subject) option(ctx context.Context) {
 	option, ok := start[core.Option](s)
@@ -73,7 +76,8 @@ func (p *party) write(flags segment.Flags) (first []byte) {
 	}
 	out := core.OptionOutput{Now: optionTime, Flags: flags, MSS: 1460, Scale: 7, UserTimeout: time.Minute}
 	written := p.handler.Write(make([]byte, 0, optionSpace), &out)
-	for b := written; len(b) > 0; {
+	b := written
+	for len(b) > 0 {
 		switch {
 		case b[0] == 1: // padding
 			b = b[1:]
@@ -93,13 +97,24 @@ func (p *party) write(flags segment.Flags) (first []byte) {
 }
 
 func (p *party) claims(option []byte) bool {
-	experimental := (option[0] == firstExperimental || option[0] == lastExperimental) && len(option) >= 4
-	return slices.Contains(p.claim.Kinds, option[0]) ||
-		experimental && p.claim.Experiment != 0 && binary.BigEndian.Uint16(option[2:]) == p.claim.Experiment
+	if slices.Contains(p.claim.Kinds, option[0]) {
+		return true
+	}
+	experimental := option[0] == firstExperimental || option[0] == lastExperimental
+	if !experimental || len(option) < 4 {
+		return false
+	}
+	return p.claim.Experiment != 0 && binary.BigEndian.Uint16(option[2:]) == p.claim.Experiment
 }
 
 func (p *party) read(flags segment.Flags, option []byte) {
-	in := core.OptionInput{Now: optionTime, Header: segment.Header{Flags: flags}, Option: option, AtEdge: true, Acceptable: true}
+	in := core.OptionInput{
+		Now:        optionTime,
+		Header:     segment.Header{Flags: flags},
+		Option:     option,
+		AtEdge:     true,
+		Acceptable: true,
+	}
 	switch {
 	case p.handler == nil:
 	case flags.Has(segment.SYN):

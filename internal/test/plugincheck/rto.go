@@ -114,7 +114,8 @@ func backsOff(t *timer) (string, error) {
 		before := t.rto
 		t.expire()
 		if t.rto < min(2*min(before, time.Minute), time.Minute)*9/10 {
-			return "", fmt.Errorf("an expiry takes the timeout from %v to %v; want it doubled, up to a minute", before, t.rto)
+			return "", fmt.Errorf("an expiry takes the timeout from %v to %v; want it doubled, up to a minute",
+				before, t.rto)
 		}
 	}
 	return fmt.Sprintf("from %v to %v", first, t.rto), nil

@@ -83,10 +83,12 @@ func TestLikeFlowsShareFairly(t *testing.T) {
 					repeats = 6
 				}
 				var mean float64
-				for _, run := range simulate(t, fmt.Sprint("repeats: ", repeats)+bottleneck(length(12), path, flow(name, 0), flow(name, start))) {
+				scenario := bottleneck(length(12), path, flow(name, 0), flow(name, start))
+				for _, run := range simulate(t, fmt.Sprint("repeats: ", repeats)+scenario) {
 					mean += run.Jain / float64(repeats)
 					if name == "ledbat" && start > 0 { // the latecomer advantage that RFC 6817 warns of
-						within(t, "the late flow's rate over the first's", float64(run.Flows[1].Goodput)/float64(run.Flows[0].Goodput), 1, 10)
+						ratio := float64(run.Flows[1].Goodput) / float64(run.Flows[0].Goodput)
+						within(t, "the late flow's rate over the first's", ratio, 1, 10)
 						return
 					}
 				}

@@ -108,8 +108,10 @@ func (s *soak) reloadBad() error {
 	good := s.file()
 	bad := []string{
 		// These two fail late, with a new process or listener to be undone.
-		strings.Replace(good, `[plugin, "`, `[plugin, "0`, 1) + "  - {type: echo, listen: ':8', tcp: {congestion: cubik}}\n",
-		good + "  - {type: echo, listen: ':8'}\n  - {type: forward, listen_on: host, listen: ':9000', to: '10.77.0.1:9000'}\n",
+		strings.Replace(good, `[plugin, "`, `[plugin, "0`, 1) +
+			"  - {type: echo, listen: ':8', tcp: {congestion: cubik}}\n",
+		good + "  - {type: echo, listen: ':8'}\n" +
+			"  - {type: forward, listen_on: host, listen: ':9000', to: '10.77.0.1:9000'}\n",
 		good + "  - {type: [\n",
 		strings.Replace(good, "loss: 1%", "loss: 2%", 1), // needs a restart
 	}

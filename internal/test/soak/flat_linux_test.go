@@ -26,8 +26,10 @@ var gauges = [...]struct {
 }{
 	{"conns", "stackhost_connections", 1, 50, 0},
 	{"buffers_KiB", "stackhost_memory_bytes", 1 << 10, 4 << 10, 0},
-	{"heap_KiB", "stackhost_heap_bytes", 1 << 10, 6 << 10, 3 << 10}, // first use and spare buffers take over 1 MiB for good
-	{"rss_MiB", "resident_bytes", 1 << 20, 32, anyAmount},           // the runtime is slow to give memory back
+	// First use and spare buffers take over 1 MiB for good.
+	{"heap_KiB", "stackhost_heap_bytes", 1 << 10, 6 << 10, 3 << 10},
+	// The runtime is slow to give memory back.
+	{"rss_MiB", "resident_bytes", 1 << 20, 32, anyAmount},
 	{"goroutines", "stackhost_goroutines", 1, 30, 2},
 	{"fds", "stackhost_open_descriptors", 1, 12, 0},
 	{"retiring", "stackhost_plugins_retiring", 1, 1, 0},

@@ -80,7 +80,8 @@ func prepare(t *testing.T) {
 	t.Cleanup(func() { os.RemoveAll(dir) })
 	t.Setenv("SOAK_FOLDER", dir)
 
-	output, err := exec.Command(testenv.Tool(t, "go"), "build", "-buildvcs=false", cmp.Or(os.Getenv("SOAK_RACE"), "-race=false"),
+	race := cmp.Or(os.Getenv("SOAK_RACE"), "-race=false")
+	output, err := exec.Command(testenv.Tool(t, "go"), "build", "-buildvcs=false", race,
 		"-o", filepath.Join(dir, "stackhost"), "../../../cmd/stackhost").CombinedOutput()
 	if err != nil {
 		t.Fatalf("building the server: %v\n%s", err, output)

@@ -124,7 +124,8 @@ func (s *soak) fetch(c *net.TCPConn, size int, end ending) error {
 
 // get asks for size bytes, and reads some or all of them.
 func (s *soak) get(c *net.TCPConn, in *bufio.Reader, size, read int, connection string) error {
-	_, err := fmt.Fprintf(patient{c}, "GET /bytes/%d HTTP/1.1\r\nHost: soak\r\nConnection: %s\r\n\r\n", size, connection)
+	const request = "GET /bytes/%d HTTP/1.1\r\nHost: soak\r\nConnection: %s\r\n\r\n"
+	_, err := fmt.Fprintf(patient{c}, request, size, connection)
 	if err != nil {
 		return err
 	}

@@ -107,7 +107,10 @@ func start(t *testing.T, d drivers.Driver, host int) *stack.Stack {
 		Links: []stack.Link{{Driver: d, Addresses: []netip.Prefix{
 			prefix(fmt.Sprintf("10.77.0.%d/24", host)), prefix(fmt.Sprintf("fd77::%d/64", host)),
 		}}},
-		Routes: []stack.Route{{To: prefix("0.0.0.0/0"), Via: addr("10.77.0.1")}, {To: prefix("::/0"), Via: addr("fd77::1")}},
+		Routes: []stack.Route{
+			{To: prefix("0.0.0.0/0"), Via: addr("10.77.0.1")},
+			{To: prefix("::/0"), Via: addr("fd77::1")},
+		},
 	})
 	check(t, err)
 	t.Cleanup(func() { s.Close() })
