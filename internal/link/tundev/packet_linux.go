@@ -37,7 +37,8 @@ func openPacket(c Config) (*Device, error) {
 		return nil, fmt.Errorf("%w; name one that `ip link` lists", err)
 	}
 	if kind := link.Attrs().EncapType; kind != "ether" {
-		return nil, fmt.Errorf("its link type is %s, not Ethernet; choose another, such as one end of a veth pair", kind)
+		return nil, fmt.Errorf(
+			"its link type is %s, not Ethernet; choose another, such as one end of a veth pair", kind)
 	}
 	info := c.info(c.Offload)
 	if info.MAC == [6]byte{} {
@@ -74,7 +75,8 @@ func openPacket(c Config) (*Device, error) {
 }
 
 func bindPacket(fd, index int, mac [6]byte) error {
-	for forced, plain := range map[int]int{unix.SO_RCVBUFFORCE: unix.SO_RCVBUF, unix.SO_SNDBUFFORCE: unix.SO_SNDBUF} {
+	sizes := map[int]int{unix.SO_RCVBUFFORCE: unix.SO_RCVBUF, unix.SO_SNDBUFFORCE: unix.SO_SNDBUF}
+	for forced, plain := range sizes {
 		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, socketBuffer) != nil {
 			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, socketBuffer) // only speed depends on it
 		}
@@ -84,7 +86,8 @@ func bindPacket(fd, index int, mac [6]byte) error {
 
 	join := func(what string, request unix.PacketMreq) error {
 		request.Ifindex = int32(index)
-		return os.NewSyscallError(what, unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &request))
+		err := unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &request)
+		return os.NewSyscallError(what, err)
 	}
 	station := unix.PacketMreq{Type: unix.PACKET_MR_UNICAST, Alen: uint16(len(mac))}
 	copy(station.Address[:], mac[:])
@@ -107,6 +110,7 @@ func (r *reader) watchInterface(fd uintptr) {
 	const milliseconds = 100
 	if n, _ := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, milliseconds); n > 0 {
 		r.errno = 0
+		r.down = false
 		return
 	}
 	bound, _ := unix.Getsockname(int(fd))
@@ -119,12 +123,18 @@ func (r *reader) watchInterface(fd uintptr) {
 // belong to a VLAN: the kernel has taken the tag off, so only it can tell.
 func stationFilter(mac [6]byte) []unix.SockFilter {
 	const (
-		word, half, octet = unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, unix.BPF_LD | unix.BPF_H | unix.BPF_ABS, unix.BPF_LD | unix.BPF_B | unix.BPF_ABS
-		equal, anyBit     = unix.BPF_JMP | unix.BPF_JEQ, unix.BPF_JMP | unix.BPF_JSET
+		word   = unix.BPF_LD | unix.BPF_W | unix.BPF_ABS
+		half   = unix.BPF_LD | unix.BPF_H | unix.BPF_ABS
+		octet  = unix.BPF_LD | unix.BPF_B | unix.BPF_ABS
+		equal  = unix.BPF_JMP | unix.BPF_JEQ
+		anyBit = unix.BPF_JMP | unix.BPF_JSET
 
 		// What the kernel knows of a frame is loaded from these offsets.
-		packetType, vlanTag, hasVLAN = 0xfffff000 + 4, 0xfffff000 + 44, 0xfffff000 + 48
-		vlanID                       = 0xfff
+		packetType = 0xfffff000 + 4
+		vlanTag    = 0xfffff000 + 44
+		hasVLAN    = 0xfffff000 + 48
+
+		vlanID = 0xfff
 	)
 	// Jt and Jf are how many instructions to skip.
 	return []unix.SockFilter{

@@ -30,6 +30,7 @@ type reader struct {
 	n       int
 	singles int // how many more packets come alone
 	errno   syscall.Errno
+	down    bool // a packet socket's interface went down, and no frame has arrived since
 
 	polled []drivers.Packet // Poll's batch, and then what it got
 
@@ -88,9 +89,12 @@ func (r *reader) tryRead(fd uintptr) bool {
 	batch := r.batch
 	if r.singles > 0 {
 		batch = batch[:1]
-		r.singles = r.singles - 1
+		r.singles--
 	}
 	r.n, r.errno = r.fill(fd, batch)
+	if r.down && r.errno == unix.EAGAIN {
+		r.errno = unix.ENETDOWN // the poller would never hear of a deletion; see watchInterface
+	}
 	r.waiting = r.n == 0 && r.errno == unix.EAGAIN
 	if r.waiting {
 		r.singles = singles
@@ -126,6 +130,9 @@ func (r *reader) fill(fd uintptr, batch []drivers.Packet) (n int, _ syscall.Errn
 		switch {
 		case errno == unix.EINVAL && r.headerLen > 0:
 			continue // the kernel has dropped a packet that no header can describe
+		case errno == unix.ENETDOWN:
+			r.down = true
+			continue // the kernel says so only once, and ahead of the frames that are queued
 		case errno != 0:
 			return n, errno
 		case size <= 0 || size > len(buffer):
@@ -133,8 +140,8 @@ func (r *reader) fill(fd uintptr, batch []drivers.Packet) (n int, _ syscall.Errn
 		}
 		*p = drivers.Packet{Data: buffer[:size]}
 		r.header.decode(p)
-		n = n + 1
-		total = total + size
+		n++
+		total += size
 	}
 	return n, 0
 }

@@ -107,3 +107,29 @@ func TestPacketEndsWithItsInterface(t *testing.T) {
 		t.Errorf("Read: %v", err)
 	}
 }
+
+// The kernel says once that the interface is down, ahead of the frames that are queued.
+func TestPacketEndsWithItsInterfaceAfterUnreadFrames(t *testing.T) {
+	if !testenv.InNamespace(t) {
+		return
+	}
+	d := prepare(t, "packet", true)("")
+	drivertest.Own(t, d)
+	witness := join(t, packet.Settings{Interface: "near"})
+	sender := join(t, packet.Settings{Interface: "far"})
+	broadcast := drivers.Packet{Data: bytes.Repeat([]byte{0xff}, 60)}
+	drivertest.Write(t, sender, broadcast, broadcast)
+	_, err := witness.Read(drivertest.Batch(witness, 1))
+	check(t, err)
+
+	ip(t, "link delete near")
+	batch := drivertest.Batch(d, 1)
+	frames := -1
+	for err == nil {
+		_, err = d.Read(batch)
+		frames++
+	}
+	if frames == 0 || !strings.Contains(err.Error(), "near has been deleted") {
+		t.Errorf("after %d frames, Read: %v", frames, err)
+	}
+}
