@@ -7,9 +7,9 @@ import (
 	"github.com/stackhost/stackhost/internal/settings"
 )
 
-// Admin says where a running stack can be looked into. Both are off unless set.
+// Admin says the admin socket and the metrics of a running stack. Both are off unless set.
 type Admin struct {
-	Socket string `setting:"socket,path" help:"the Unix socket, of mode 0600, that status and conns ask"`
+	Socket string `setting:"socket,path" help:"the Unix socket, of mode 0600, that the commands status and conns connect to"`
 	// Metrics has an address after loading, even if the file gave only a port.
 	Metrics string `setting:"metrics" help:"the host's address and port for Prometheus metrics at /metrics. A port alone, as in :9464, is on loopback"`
 }

@@ -26,7 +26,7 @@ type Config struct {
 	// QuietTime is how long the stack stays silent after it starts (RFC 9293 §3.4.3).
 	QuietTime    time.Duration `setting:"quiet_time" default:"0s" max:"1h" help:"silence after start (RFC 9293 §3.4.3)"`
 	Services     []Service     `setting:"services" help:"servers on the stack, and proxies between it and the host"`
-	Admin        Admin         `setting:"admin" help:"where a running stack can be looked into"`
+	Admin        Admin         `setting:"admin" help:"the admin socket and the metrics of a running stack"`
 	DrainTimeout time.Duration `setting:"drain_timeout" default:"5s" max:"24h" help:"how long connections may carry on after SIGTERM"`
 	Log          Log           `setting:"log" help:"what is logged, and how"`
 
@@ -60,6 +60,6 @@ func init() { schema.Adopt[Limits](schema.Shared{Defaults: limits.Limits{}.WithD
 
 // Log says what is logged, and how.
 type Log struct {
-	Level  string `setting:"level" default:"info" choices:"trace,debug,info,warn,error,off" help:"the least that is logged"`
-	Format string `setting:"format" default:"text" choices:"text,json" help:"the form of each line"`
+	Level  string `setting:"level" default:"info" choices:"trace,debug,info,warn,error,off" help:"lowest level that is logged"`
+	Format string `setting:"format" default:"text" choices:"text,json" help:"format of each line"`
 }

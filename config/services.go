@@ -27,7 +27,7 @@ type Service struct {
 	// Root is the absolute name of the folder that http serves, if any.
 	Root string `setting:"root,path" help:"the folder that http serves. Without it: a status page and /bytes/N"`
 	// TCP is complete: the stack's section with the service's laid over it.
-	TCP TCP `setting:"tcp,inherit" help:"laid over the stack's section, key by key. A list, or a plugin with its name, replaces the stack's whole"`
+	TCP TCP `setting:"tcp,inherit" help:"overrides the top-level tcp section, key by key. A list, or a plugin given with its name, replaces the whole value"`
 }
 
 func (c *Config) checkServices(d *settings.Document) {

@@ -110,6 +110,9 @@ func allExamples(t *testing.T) map[string]string {
 	examples := map[string]string{}
 	for _, top := range []string{"README.md", "config", "docs", "examples", "packaging"} {
 		_ = fs.WalkDir(os.DirFS("../.."), top, func(name string, _ fs.DirEntry, _ error) error {
+			if name == "docs/tutorial.md" { // it needs its own plugin, and TestTutorialGivesWhatItSays runs it
+				return nil
+			}
 			switch filepath.Ext(name) {
 			case ".yaml", ".yml", ".hcl":
 				examples[name] = projectFile(t, name)

@@ -15,27 +15,27 @@ import (
 // Settings describes each direction of the path. A zero field means its default,
 // and shares are fractions of 1.
 type Settings struct {
-	Delay  time.Duration `setting:"delay" min:"0s" max:"1h" help:"one way, so a round trip takes twice this"`
+	Delay  time.Duration `setting:"delay" min:"0s" max:"1h" help:"one-way delay, so a round trip takes twice this"`
 	Jitter time.Duration `setting:"jitter" min:"0s" max:"1h" help:"moves the delay by up to this either way, keeping the order"`
 
-	Rate  int64  `setting:"rate" unit:"rate" min:"1kbit" max:"1000Gbit" help:"of the bottleneck, counting whole IP packets; without it or a trace there is none"`
+	Rate  int64  `setting:"rate" unit:"rate" min:"1kbit" max:"1000Gbit" help:"rate of the bottleneck, counting whole IP packets; without it or a trace there is no limit"`
 	Trace string `setting:"trace,path" help:"a Mahimahi trace, in the place of rate"`
 
-	Queue         Amount        `setting:"queue" help:"what may wait for the bottleneck, like 256KiB, 100pkt or 2bdp; by default 1bdp, but at least 100pkt"`
+	Queue         Amount        `setting:"queue" help:"size of the bottleneck's queue, like 256KiB, 100pkt or 2bdp; by default 1bdp, but at least 100pkt"`
 	AQM           string        `setting:"aqm" default:"droptail" choices:"droptail,codel,ecn" help:"how the queue is managed"`
 	ECNThreshold  Amount        `setting:"ecn_threshold" help:"with aqm ecn, the queue above which packets are marked"`
-	CoDelTarget   time.Duration `setting:"codel_target" default:"5ms" min:"1us" max:"1m" help:"the wait that CoDel accepts"`
-	CoDelInterval time.Duration `setting:"codel_interval" default:"100ms" min:"1us" max:"1m" help:"how long CoDel bears a longer one"`
+	CoDelTarget   time.Duration `setting:"codel_target" default:"5ms" min:"1us" max:"1m" help:"queueing delay that CoDel accepts"`
+	CoDelInterval time.Duration `setting:"codel_interval" default:"100ms" min:"1us" max:"1m" help:"how long the queueing delay may stay above codel_target before CoDel acts"`
 
 	Loss      float64 `setting:"loss" unit:"share" min:"0%" max:"100%" help:"packets lost at random"`
-	LossBurst float64 `setting:"loss_burst" min:"1" max:"1000000" help:"gathers that loss into runs of this mean length"`
-	LossEvery int     `setting:"loss_every" min:"0" max:"2000000000" help:"drops every Nth packet, not counting TCP's without data"`
+	LossBurst float64 `setting:"loss_burst" min:"1" max:"1000000" help:"mean length of a burst of random losses, in packets"`
+	LossEvery int     `setting:"loss_every" min:"0" max:"2000000000" help:"drops every Nth packet, not counting TCP segments without data"`
 
-	Reorder      float64       `setting:"reorder" unit:"share" min:"0%" max:"100%" help:"packets that are held back"`
-	ReorderDelay time.Duration `setting:"reorder_delay" min:"1us" max:"1h" help:"for how long; by default a quarter of delay, but at least 1ms"`
+	Reorder      float64       `setting:"reorder" unit:"share" min:"0%" max:"100%" help:"packets that are held back, so that later ones overtake them"`
+	ReorderDelay time.Duration `setting:"reorder_delay" min:"1us" max:"1h" help:"how long a reordered packet is held back; by default a quarter of delay, but at least 1ms"`
 	Duplicate    float64       `setting:"duplicate" unit:"share" min:"0%" max:"100%" help:"packets that arrive twice"`
 
-	Seed uint64 `setting:"seed" help:"the same seed gives the same packets the same luck"`
+	Seed uint64 `setting:"seed" help:"seed of the random numbers; the same seed and packets give the same losses and delays"`
 }
 
 // Validate finds settings that contradict each other, and reads the trace.

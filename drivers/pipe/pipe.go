@@ -1,5 +1,5 @@
 // Package pipe is a link in memory between two stacks of one process. It needs
-// no privilege, runs on any system and works inside testing/synctest.
+// no privilege or device, and works inside testing/synctest.
 //
 // It loses no packet while both ends are open: a full queue refuses the writer.
 // Packets for an end that is closed or absent are discarded.

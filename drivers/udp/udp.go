@@ -1,5 +1,5 @@
 // Package udp is a link that puts each packet, unread and unchanged, in one UDP
-// datagram to a peer. It needs no privilege and runs on any system.
+// datagram to a peer. It needs no privilege or device.
 //
 // The link is neither encrypted nor authenticated. It takes only datagrams that
 // bear the peer's address and port, but those can be forged.

@@ -1,6 +1,6 @@
 // Vpn is the far end of a VPN in small: a gateway takes IP packets from a tunnel,
 // and turns the connections in them, to any address, into sockets of the host.
-// A second stack plays the client, so it runs anywhere and needs no privilege.
+// A second stack plays the client, so it needs no device or privilege.
 package main
 
 import (

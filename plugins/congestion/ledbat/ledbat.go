@@ -39,7 +39,7 @@ type Settings struct {
 	Gain          float64       `setting:"gain" default:"1" min:"0.001" max:"1" help:"segments added each round trip while there is no queue"`
 	DecreaseGain  float64       `setting:"decrease_gain" default:"10" min:"1" max:"1000" help:"segments removed each round trip at twice the target"`
 	BaseHistory   int           `setting:"base_history" default:"10" min:"2" max:"60" help:"minutes for which the least delay is remembered"`
-	CurrentFilter int           `setting:"current_filter" default:"4" min:"1" max:"64" help:"number of samples whose least is the present delay"`
+	CurrentFilter int           `setting:"current_filter" default:"4" min:"1" max:"64" help:"the current delay is the minimum of this many samples"`
 	NoSlowStart   bool          `setting:"slow_start,invert" help:"double the window each round trip until the delay is half the target"`
 }
 

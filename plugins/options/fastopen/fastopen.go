@@ -34,7 +34,7 @@ func init() {
 type Settings struct {
 	NoClient  bool          `setting:"client,invert" help:"ask for cookies and use them when dialling"`
 	CacheSize int           `setting:"cache_size" default:"1024" min:"1" max:"1048576" help:"servers that the client remembers"`
-	Backoff   time.Duration `setting:"backoff" default:"5m" min:"1ms" max:"24h" help:"how long the client does without the option where a SYN with it was lost or its data refused"`
+	Backoff   time.Duration `setting:"backoff" default:"5m" min:"1ms" max:"24h" help:"how long the client stops using the option with a server, after a SYN with it was lost or its data refused"`
 
 	NoServer   bool   `setting:"server,invert" help:"give out cookies and honour them when listening"`
 	Key        []byte `setting:"key,secret" help:"16 bytes or more from which cookies are made; without it they last only as long as the stack"`

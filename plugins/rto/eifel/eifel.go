@@ -29,7 +29,7 @@ type Settings struct {
 	Max         time.Duration `setting:"max" default:"60s" min:"60s" max:"10m" help:"greatest timeout, backoff included"`
 	Initial     time.Duration `setting:"initial" default:"1s" min:"1ms" max:"10m" help:"timeout until a round trip has been measured"`
 	Granularity time.Duration `setting:"granularity" min:"0s" max:"10m" help:"least margin over the smoothed round trip; 0s means the same as min"`
-	Tick        time.Duration `setting:"tick" default:"1ms" min:"1us" max:"1s" help:"RFC 4015's G: a spurious timeout adds two to the smoothed round trip"`
+	Tick        time.Duration `setting:"tick" default:"1ms" min:"1us" max:"1s" help:"clock granularity, RFC 4015's G; a spurious timeout adds twice this to the smoothed round trip"`
 }
 
 // Validate checks the settings against each other.
