@@ -135,7 +135,7 @@ func TestSlowLinkBlocksTheSenderAndLosesNothing(t *testing.T) {
 			return nil
 		}
 		w.a.carry = func(p drivers.Packet) {
-			queued = queued + 1
+			queued++
 			freeAt = max(freeAt, w.now) + perPacket
 			w.after(freeAt-w.now, func() {
 				queued--
