@@ -54,7 +54,8 @@ func (l *Layer) sendARP(k *link, operation uint16, to mac, sender, target netip.
 	copy(b[:], arpFormat)
 	be.PutUint16(b[6:], operation)
 	copy(b[8:], k.ethernet.mac[:])
-	*(*[4]byte)(b[14:]), *(*[4]byte)(b[24:]) = sender.As4(), target.As4()
+	*(*[4]byte)(b[14:]) = sender.As4()
+	*(*[4]byte)(b[24:]) = target.As4()
 	if operation == arpReply {
 		copy(b[18:], to[:])
 	}

@@ -23,7 +23,8 @@ const (
 	// minLease is how long a call keeps its waker while others want one. It is also
 	// the least time between two evictions.
 	minLease = time.Millisecond
-	// maxLazyWait is how long a woken call may be left for the reader's thread.
+	// maxLazyWait is how long a woken call is left for the reader's thread, if that
+	// keeps getting lone packets and so does not poll. See beginBatch.
 	maxLazyWait = time.Millisecond
 )
 
@@ -106,7 +107,7 @@ func (p *wakerPool) takeBack(w *pooledWaker) {
 }
 
 // wake ends the wait on w. A thread runs one call at a time, so only the first call
-// that a lone packet wakes is left for the reader's.
+// that a lone packet wakes is left for the reader's thread.
 func (p *wakerPool) wake(w *pooledWaker) {
 	w.detach()
 	if p.lonePacketAt == 0 {

@@ -9,9 +9,14 @@ import (
 
 // This file turns what connections have to send into packets in the links' queues.
 //
-// A link takes one batch at a time. When its batch is whole, or its driver has
-// refused packets, connections wait in line for it. Their data stays in their send
-// buffers meanwhile, so the stack drops none of its own packets.
+// A link is written one batch at a time. Package ip says how it stands:
+//
+//   - Full: the driver has answered ErrFull, and the caller has yet to call Resume.
+//   - Backlogged: the driver is behind, because it is full, failing or very slow.
+//   - Blocked: the driver has left packets unwritten, or a whole batch is queued.
+//
+// Connections wait in line for a link that is blocked. Their data stays in their send
+// buffers meanwhile, so none of it is dropped for lack of room.
 
 // linkQueue is the connections that wait in line for a link.
 type linkQueue struct {
@@ -87,7 +92,7 @@ func (e *Engine) canResume() bool {
 	return false
 }
 
-// blocked reports whether senders must wait for a link.
+// blocked reports whether senders must wait: for the link, or for the quiet time to end.
 func (e *Engine) blocked(link int) bool { return e.quietUntil != 0 || e.ip.Blocked(link) }
 
 // receiveOwn takes in packets over loopback, and the errors that IP has about our

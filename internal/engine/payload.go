@@ -17,9 +17,10 @@ import "github.com/stackhost/stackhost/ip"
 
 // reclaim returns to their pools the send buffers that no packet points into.
 //
-// Each call of Env.Reclaim frees what was given up before the call that preceded it,
-// and the mark taken just after that call covers exactly that. So a buffer needs two
-// rounds. With no packet queued, both can be done at once.
+// A buffer that a connection has given up takes two rounds. In the first, Env.Reclaim
+// only notes it, and we take a mark. The second round waits until that mark has been
+// released, and Env.Reclaim then frees the buffer. With no packet queued, the second
+// follows at once.
 func (e *Engine) reclaim() {
 	for range 2 {
 		if !e.ip.Released(e.reclaimMark) {
@@ -30,8 +31,8 @@ func (e *Engine) reclaim() {
 	}
 }
 
-// Released reports whether no queued packet of c points into its payload any more,
-// so that a slice given to SendInPlace can go back to the application.
+// Released reports whether every packet that c has sent has been written, copied or
+// dropped, so that a slice given to SendInPlace can go back to the application.
 //
 // The caller keeps m, which starts as zero, until the answer has been yes. It is
 // renewed only when c has sent again, so that other connections' packets cannot

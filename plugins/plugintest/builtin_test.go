@@ -106,7 +106,7 @@ func TestEveryBuiltInIsLinkedHere(t *testing.T) {
 	got := len(plugins.Registered().Entries()) + len(elsewhere)
 	want := strings.Count(string(program), "\t_ \"")
 	if got != want {
-		t.Errorf("%d plugins are checked, and the program has %d", got, want)
+		t.Errorf("%d plugins are checked, and the program has %d: import the new one in this file", got, want)
 	}
 }
 
