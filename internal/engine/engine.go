@@ -22,7 +22,8 @@ import (
 
 // Config describes an Engine. A zero field means its default.
 type Config struct {
-	// Links are read, written and closed by the caller; see [Engine.Take].
+	// Links are read and closed by the caller, who also decides when they are
+	// written: see [Engine.Take] and [Engine.Flush].
 	Links  []ip.Link
 	Routes []ip.Route
 	// TCP is the settings of connections that have none of their own.

@@ -72,7 +72,7 @@ func (h *host) write() {
 	}
 }
 
-// writeSlowly is a write outside the lock, while which the engine runs on. Time may
+// writeSlowly is a write outside the lock, during which the engine runs on. Time may
 // pass before the driver reads the batch, and again before the engine hears of it.
 func (h *host) writeSlowly(batch []drivers.Packet) {
 	taken := flatten(batch)

@@ -24,7 +24,7 @@ const (
 const (
 	anything     = "*/..."
 	builtIn      = "plugins/congestion/... plugins/isn/... plugins/rto/... plugins/options/..."
-	belowPlugins = "core/... drivers plugins plugins/kit/* "
+	belowPlugins = "core/... drivers plugins "
 	belowStack   = belowPlugins + builtIn + " drivers/... ip/... "
 )
 

@@ -98,14 +98,7 @@ func TestPacketEndsWithItsInterface(t *testing.T) {
 	}
 	d := prepare(t, "packet", true)("")
 	drivertest.Own(t, d)
-	ip(t, "link delete near")
-	var err error
-	for batch := drivertest.Batch(d, 1); err == nil; {
-		_, err = d.Read(batch)
-	}
-	if !strings.Contains(err.Error(), "near has been deleted") {
-		t.Errorf("Read: %v", err)
-	}
+	deleteAndDrain(t, d)
 }
 
 // The kernel says once that the interface is down, ahead of the frames that are queued.
@@ -122,14 +115,26 @@ func TestPacketEndsWithItsInterfaceAfterUnreadFrames(t *testing.T) {
 	_, err := witness.Read(drivertest.Batch(witness, 1))
 	check(t, err)
 
+	if deleteAndDrain(t, d) == 0 {
+		t.Error("the frames that were queued are lost")
+	}
+}
+
+// deleteAndDrain deletes d's interface and reads until Read fails, which must give
+// that as the cause. It returns how many frames came first.
+func deleteAndDrain(t *testing.T, d drivers.Driver) (frames int) {
+	t.Helper()
 	ip(t, "link delete near")
 	batch := drivertest.Batch(d, 1)
-	frames := -1
-	for err == nil {
-		_, err = d.Read(batch)
-		frames++
-	}
-	if frames == 0 || !strings.Contains(err.Error(), "near has been deleted") {
-		t.Errorf("after %d frames, Read: %v", frames, err)
+	for {
+		n, err := d.Read(batch)
+		frames += n
+		if err == nil {
+			continue
+		}
+		if !strings.Contains(err.Error(), "near has been deleted") {
+			t.Errorf("after %d frames, Read: %v", frames, err)
+		}
+		return frames
 	}
 }
