@@ -38,6 +38,7 @@ var (
 // reused, while a segment on its way to the link may still point into it.
 type memory struct {
 	used, limit           int
+	reserved              int // the part of used that is the application's
 	retiredBuffers        []*buffer
 	retiredChunks         []*chunk
 	oldBuffers, oldChunks int // how many of those were retired before the last Reclaim
@@ -56,6 +57,28 @@ func (e *Env) Reclaim() {
 	m.retiredChunks = reclaim(&chunkPool, m.retiredChunks, m.oldChunks)
 	m.oldBuffers = len(m.retiredBuffers)
 	m.oldChunks = len(m.retiredChunks)
+}
+
+// Reserve counts memory that the application holds against the limit: up to most
+// bytes, as far as they fit, and least in any case. It returns the amount.
+//
+// Engine only.
+func (e *Env) Reserve(least, most int) int {
+	m := &e.memory
+	n := max(min(most, m.limit-m.used), least, 0)
+	m.used += n
+	m.reserved += n
+	return n
+}
+
+// Release gives back n bytes from Reserve, or as many as are reserved.
+//
+// Engine only.
+func (e *Env) Release(n int) {
+	m := &e.memory
+	n = min(max(n, 0), m.reserved)
+	m.used -= n
+	m.reserved -= n
 }
 
 // maxRetired bounds what one slow write to a link can keep from being freed.

@@ -28,6 +28,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"net/netip"
 	"time"
@@ -84,6 +85,8 @@ type Config struct {
 	SourceRoutes bool
 	// Seed decides the fragment identifiers. Outside simulations it should be random.
 	Seed uint64
+	// Logger, unless nil, hears of what an operator must mend.
+	Logger *slog.Logger
 }
 
 // Layer is one host's IP layer. It writes to its drivers, but reading and

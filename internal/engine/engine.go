@@ -99,6 +99,7 @@ func New(now core.Time, config Config) (*Engine, error) {
 	errs[1] = e.SetTCP(config.TCP)
 	e.ip, errs[2] = ip.New(ip.Config{
 		Links: config.Links, Routes: config.Routes, SourceRoutes: config.SourceRoutes, Seed: e.random.Uint64(),
+		Logger: e.log,
 	})
 	if config.QuietTime < 0 {
 		errs[3] = fmt.Errorf("QuietTime is negative: %v", config.QuietTime)
@@ -146,6 +147,12 @@ func (e *Engine) SetTCP(config core.Config) error {
 	}
 	return err
 }
+
+// Reserve is [core.Env.Reserve].
+func (e *Engine) Reserve(least, most int) int { return e.env.Reserve(least, most) }
+
+// Release is [core.Env.Release].
+func (e *Engine) Release(n int) { e.env.Release(n) }
 
 // Deadline returns when Tick is next due, or zero.
 func (e *Engine) Deadline() core.Time {
