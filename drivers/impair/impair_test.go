@@ -98,6 +98,7 @@ func TestEachDirectionFollowsTheSettings(t *testing.T) {
 		{impair.Settings{Rate: 12e6}, 101, 0, 101 * ms},
 		{impair.Settings{Delay: 5 * ms, Rate: 12e6, Queue: impair.Amount{BDPs: 2}}, 21, 0, 26 * ms},
 		{impair.Settings{Trace: trace, Queue: impair.Amount{Bytes: 15000}}, 10, 0, 20 * ms},
+		{impair.Settings{Trace: trace, Queue: impair.Amount{Packets: 1000}}, 1000, 0, 2000 * ms},
 		{impair.Settings{Loss: 0.2}, 800, 40, 0},
 		{impair.Settings{Duplicate: 1}, 2000, 0, 0},
 		{impair.Settings{Reorder: 0.1, ReorderDelay: 7 * ms}, 1000, 0, 7 * ms},

@@ -71,7 +71,7 @@ func (s Settings) path(mtu int) (netem.Config, error) {
 		if err != nil {
 			return c, fmt.Errorf("trace: %w", err)
 		}
-		rate = c.Trace.Rate()
+		rate = c.Trace.WithMTU(mtu).Rate()
 	}
 	bytes := func(a Amount) int {
 		bdp := rate / 8 * 2 * s.Delay.Seconds()

@@ -47,6 +47,7 @@ func (l *link) transmit(start time.Duration, size int) time.Duration {
 			l.credit = 0
 			l.free = start
 		}
+		size += tunHeader
 		for l.credit < size {
 			l.credit += chanceBytes
 			l.free = l.trace.at(l.next)

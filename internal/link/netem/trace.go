@@ -16,7 +16,11 @@ import (
 )
 
 const (
+	// Mahimahi reads packets from a TUN device, and counts that device's header as
+	// part of each. So a chance carries exactly one IP packet of 1,500 bytes.
 	chanceBytes = 1504
+	tunHeader   = 4
+
 	// These limits keep times from overflowing, and a wrong file from filling memory.
 	maxTraceMillis = 7 * 24 * 3600 * 1000
 	maxChances     = 50_000_000
@@ -24,9 +28,11 @@ const (
 
 // Trace is a link whose capacity varies, in mahimahi's format: each line is a
 // time in milliseconds at which 1,504 bytes may leave, and the whole repeats,
-// shifted by its last time. It never changes, so paths can share it.
+// shifted by its last time. A packet takes four bytes more than its size. A trace
+// never changes, so paths can share it.
 type Trace struct {
 	times []time.Duration
+	mtu   int // the size of the packets for which Rate and Bytes hold
 }
 
 // LoadTrace reads a file. A mistake in it is reported as "FILE:LINE: what".
@@ -42,7 +48,7 @@ func LoadTrace(file string) (*Trace, error) {
 // ReadTrace is LoadTrace for text in UTF-8 or UTF-16 that goes by name. It
 // skips blank lines.
 func ReadTrace(name string, r io.Reader) (*Trace, error) {
-	var t Trace
+	t := Trace{mtu: chanceBytes - tunHeader}
 	lines := bufio.NewScanner(decode(r))
 	lines.Split(splitLines)
 	line := 1
@@ -113,14 +119,24 @@ func splitLines(data []byte, atEOF bool) (int, []byte, error) {
 	return bufio.ScanLines(data, atEOF)
 }
 
-// Rate returns the mean capacity in bits a second.
+// WithMTU returns the same trace, with Rate and Bytes stated for packets of mtu
+// bytes instead of 1,500. Such packets then use exactly that capacity.
+func (t *Trace) WithMTU(mtu int) *Trace { return &Trace{times: t.times, mtu: mtu} }
+
+// Rate returns the mean capacity for IP packets, in bits a second.
 func (t *Trace) Rate() float64 {
-	return float64(len(t.times)) * chanceBytes * 8 / t.period().Seconds()
+	return t.carried(int64(len(t.times))) * 8 / t.period().Seconds()
 }
 
-// Bytes returns how many may leave from one time until just before another.
+// Bytes returns how many of IP packets may leave from one time until just before another.
 func (t *Trace) Bytes(from, to time.Duration) int64 {
-	return (t.before(to) - t.before(from)) * chanceBytes
+	// Each end is rounded alone, so that the results for adjacent spans add up.
+	return int64(t.carried(t.before(to))) - int64(t.carried(t.before(from)))
+}
+
+// carried returns the bytes of IP packets that so many chances carry.
+func (t *Trace) carried(chances int64) float64 {
+	return float64(chances) * chanceBytes * float64(t.mtu) / float64(t.mtu+tunHeader)
 }
 
 func (t *Trace) period() time.Duration { return t.times[len(t.times)-1] }

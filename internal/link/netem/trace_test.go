@@ -52,19 +52,37 @@ func TestTraceMistakes(t *testing.T) {
 
 func TestTraceOfOneIs12Mbit(t *testing.T) {
 	trace := mustRead(t, "1")
-	events := newRig(t, Config{Trace: trace}).offer(1504, 0, full).finish()
-	if last := events[1503].At; trace.Rate() != 12.032e6 || last != 1500*ms || trace.Bytes(ms, 11*ms) != 15040 {
+	events := newRig(t, Config{Trace: trace}).offer(1000, 0, full).finish()
+	if last := events[999].At; trace.Rate() != 12e6 || last != 1000*ms || trace.Bytes(ms, 11*ms) != 15000 {
 		t.Errorf("rate %v, last packet at %v, %d bytes in 10 ms", trace.Rate(), last, trace.Bytes(ms, 11*ms))
 	}
 }
 
+func TestTraceAddsFourBytesToEachPacket(t *testing.T) {
+	// What 1,000 chances deliver: 1,504,000 divided by the size plus four.
+	for size, want := range map[int]int{40: 34181, 372: 4000, 576: 2593, 1280: 1171, 1500: 1000, 9000: 167} {
+		trace := mustRead(t, "1").WithMTU(size)
+		r := newRig(t, Config{Trace: trace}).offer(2*want, 0, Packet[int]{Size: size}).wait(time.Second)
+		if len(r.events) != want {
+			t.Errorf("%d packets of %d bytes left in a second, want %d", len(r.events), size, want)
+		}
+		var capacity int64
+		for at := ms; at <= time.Second; at += ms {
+			capacity += trace.Bytes(at, at+ms)
+		}
+		if int(capacity)/size != want || int(trace.Rate()/8) != int(capacity) {
+			t.Errorf("the capacity for packets of %d is %d bytes, or %v bit/s", size, capacity, trace.Rate())
+		}
+	}
+}
+
 func TestTraceRepeatsShifted(t *testing.T) {
-	newRig(t, Config{Trace: mustRead(t, "0\n3\n10")}).offer(7, 0, Packet[int]{Size: 1504}).
+	newRig(t, Config{Trace: mustRead(t, "0\n3\n10")}).offer(7, 0, full).
 		expectTimes(0, 3*ms, 10*ms, 10*ms, 13*ms, 20*ms, 20*ms)
 }
 
 func TestTraceCountsBytes(t *testing.T) {
-	newRig(t, Config{Trace: mustRead(t, "5")}).offer(4, 0, Packet[int]{Size: 500}).offer(1, 0, Packet[int]{Size: 4000}).
+	newRig(t, Config{Trace: mustRead(t, "5")}).offer(4, 0, Packet[int]{Size: 497}).offer(1, 0, Packet[int]{Size: 4000}).
 		expectTimes(5*ms, 5*ms, 5*ms, 10*ms, 20*ms)
 }
 
@@ -86,7 +104,7 @@ func FuzzReadTrace(f *testing.F) {
 			return
 		}
 		// A full queue uses every chance, through two repeats.
-		r := newRig(t, Config{Trace: trace}).offer(2*len(trace.times), 0, Packet[int]{Size: chanceBytes})
+		r := newRig(t, Config{Trace: trace}).offer(2*len(trace.times), 0, full)
 		for i, e := range r.wait(2 * trace.period()).finish() {
 			if e.At != trace.at(int64(i)) {
 				t.Fatalf("packet %d left at %v", i, e.At)
