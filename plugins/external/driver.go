@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"path/filepath"
 	"runtime"
 	"sync"
 	"syscall"
@@ -77,10 +76,14 @@ func openLink(in *instance) (any, error) {
 }
 
 func (k *link) attach(l *life) (a *attachment, info drivers.Info, err error) {
+	address, err := l.launcher.folder.Address(fmt.Sprint("link", k.in.id))
+	if err != nil {
+		return nil, info, err
+	}
 	a = &attachment{life: l}
 	a.ctx, a.cancel = context.WithCancel(l.ctx)
 	request := &pluginv1.AttachRequest{
-		Instance: k.in.id, Socket: filepath.Join(l.launcher.folder, fmt.Sprint("link", k.in.id)),
+		Instance: k.in.id, Socket: address,
 		StreamSocket: runtime.GOOS == "darwin" || runtime.GOOS == "windows",
 	}
 	var stream pluginv1.Driver_AttachClient
@@ -97,13 +100,12 @@ func (k *link) attach(l *life) (a *attachment, info drivers.Info, err error) {
 		if err != nil {
 			return err
 		}
-		_, _, err = l.launcher.PluginToHost("unix", request.GetSocket())
+		socket, err := l.launcher.dial(a.ctx, packetsock.Network(request.GetStreamSocket()), address)
 		if err != nil {
 			return err
 		}
-		network := packetsock.Network(request.GetStreamSocket())
-		a.socket, err = net.DialUnix(network, nil, &net.UnixAddr{Net: network, Name: request.GetSocket()})
-		return err
+		a.socket = socket.(*net.UnixConn)
+		return nil
 	})
 	if err != nil {
 		a.cancel()

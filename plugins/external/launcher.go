@@ -5,14 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/netip"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"regexp"
 	"runtime"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -21,101 +18,89 @@ import (
 	"github.com/hashicorp/go-plugin/runner"
 	"google.golang.org/grpc"
 
+	"github.com/stackhost/stackhost/internal/link/unixsock"
 	"github.com/stackhost/stackhost/plugins/external/internal/child"
 	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
-// launcher is go-plugin's runner for one life. The library trusts what a plugin
-// prints and waits for its pipes, so it gets neither: it sees a handshake line
-// that has been checked, and nothing else.
+// launcher runs the executable for one life. go-plugin trusts what a plugin
+// prints, waits for its pipes, and can name its folder only by the full path. So
+// the launcher starts the plugin itself, and the library attaches to it.
 type launcher struct {
 	options Options
 	log     hclog.Logger
 	life    *life
 
-	account *child.Account
-	env     []string
-	folder  string // private, for sockets
+	folder  *unixsock.Folder
 	child   *child.Child
 	client  *goplugin.Client
 	output  *output
 	readers sync.WaitGroup
-	line    string // the handshake
 }
 
 // maxMessage bounds what one answer can make the host allocate.
 const maxMessage = 64 << 20
 
 // connect starts the executable and gives the life its connection.
-func (r *launcher) connect() (err error) {
-	r.account, err = lookupAccount(r.options.User)
+func (r *launcher) connect() error {
+	if err := r.start(); err != nil {
+		return err
+	}
+	address, err := r.handshake()
 	if err != nil {
 		return err
 	}
 	r.client = goplugin.NewClient(&goplugin.ClientConfig{
-		HandshakeConfig: goplugin.HandshakeConfig{
-			ProtocolVersion: pluginv1.ProtocolVersion,
-			MagicCookieKey:  pluginv1.MagicCookieKey, MagicCookieValue: pluginv1.MagicCookieValue,
-		},
-		Plugins:          goplugin.PluginSet{},
-		AllowedProtocols: []goplugin.Protocol{goplugin.ProtocolGRPC},
-		SkipHostEnv:      true,
-		UnixSocketConfig: &goplugin.UnixSocketConfig{TempDir: socketBase(r.account)},
-		RunnerFunc: func(_ hclog.Logger, cmd *exec.Cmd, folder string) (runner.Runner, error) {
-			r.env = append(environment(folder), cmd.Env...)
-			r.folder = folder
-			return r, nil
+		Plugins: goplugin.PluginSet{},
+		Reattach: &goplugin.ReattachConfig{
+			Protocol:     goplugin.ProtocolGRPC,
+			Addr:         address,
+			ReattachFunc: func() (runner.AttachedRunner, error) { return r, nil },
 		},
 		Logger:     hclog.NewNullLogger(),
 		SyncStdout: &lines{each: r.output.line},
 		SyncStderr: &lines{each: r.output.line},
 		GRPCDialOptions: []grpc.DialOption{
+			grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+				return r.dial(ctx, address.Network(), address.String())
+			}),
 			grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxMessage)),
 			// With fixed windows gRPC sends no ping to measure the path.
 			grpc.WithStaticStreamWindowSize(4 << 20), grpc.WithStaticConnWindowSize(4 << 20),
 		},
 	})
 	protocol, err := r.client.Client()
-	if err != nil && r.line != "" {
+	if err != nil {
 		return r.life.explain(err)
-	} else if err != nil {
-		return err
 	}
-	r.life.conn = protocol.(*goplugin.GRPCClient).Conn // no other protocol is allowed
+	r.life.conn = protocol.(*goplugin.GRPCClient).Conn
 	return nil
 }
 
-// socketBase returns where to make the private folder. A socket's path holds
-// only about 100 bytes, and another user may be unable to enter $TMPDIR.
-func socketBase(account *child.Account) string {
-	base := os.TempDir()
-	unfit := len(base) > 50 || account != nil || !filepath.IsAbs(base)
-	if runtime.GOOS != "windows" && unfit {
-		return "/tmp"
-	}
-	return base
-}
-
-// Start returns once the executable has printed a sound handshake.
-func (r *launcher) Start(context.Context) (err error) {
+// start runs the executable, with a private folder.
+func (r *launcher) start() error {
 	o := r.options
 	l := r.life
+	account, err := lookupAccount(o.User)
+	if err != nil {
+		return err
+	}
 	if err := vet(o, r.log); err != nil {
 		return err
 	}
-	if a := r.account; a != nil {
-		if err := os.Chown(r.folder, int(a.UID), int(a.GID)); err != nil {
-			return fmt.Errorf("it cannot be run as user %s: %w", o.User, err)
-		}
+	r.folder, err = unixsock.NewFolder((*unixsock.Owner)(account))
+	if err != nil {
+		return err
 	}
 	r.child, err = child.Start(child.Spec{
 		Path:    o.Path,
 		Args:    o.Args,
-		Env:     r.env,
+		Env:     environment(r.folder.Name),
 		Dir:     o.Dir,
-		Account: r.account,
-		Folder:  r.folder,
-	})
+		Account: account,
+		Folder:  r.folder.Top,
+		ExtraFD: unixsock.InheritedFD,
+	}, r.folder.Inherit)
 	if err != nil {
 		return err
 	}
@@ -132,7 +117,12 @@ func (r *launcher) Start(context.Context) (err error) {
 		<-r.child.Done()
 		l.fail(r.exit())
 	}()
+	return nil
+}
 
+// handshake starts to read the executable's output, and returns the address that it announces.
+func (r *launcher) handshake() (net.Addr, error) {
+	l := r.life
 	handshake := make(chan []string, 1)
 	waiting := true
 	r.read(r.child.Stderr, r.output.line)
@@ -152,10 +142,10 @@ func (r *launcher) Start(context.Context) (err error) {
 	case <-l.ctx.Done():
 		if len(handshake) > 0 { // a wrong version says more than the exit that follows it
 			if err := checkVersions(<-handshake); err != nil {
-				return err
+				return nil, err
 			}
 		}
-		return fmt.Errorf("no plugin handshake: %w", context.Cause(l.ctx))
+		return nil, fmt.Errorf("no plugin handshake: %w", context.Cause(l.ctx))
 	}
 }
 
@@ -183,54 +173,72 @@ func checkVersions(fields []string) error {
 	return nil
 }
 
-func (r *launcher) accept(fields []string) error {
+func (r *launcher) accept(fields []string) (net.Addr, error) {
 	network := fields[3]
 	address := fields[4]
 	protocol := fields[5]
 	certificate := fields[6]
 	switch err := checkVersions(fields); {
 	case err != nil:
-		return err
+		return nil, err
 	case protocol != string(goplugin.ProtocolGRPC):
-		return errors.New("its handshake does not offer the protocol grpc")
+		return nil, errors.New("its handshake does not offer the protocol grpc")
 	case certificate != "":
-		return errors.New("its handshake has a TLS certificate, which stackhost does not use")
+		return nil, errors.New("its handshake has a TLS certificate, which stackhost does not use")
 	}
-	if _, _, err := r.PluginToHost(network, address); err != nil {
-		return err
+	if to, ok := loopbackPort(network, address); ok {
+		return net.TCPAddrFromAddrPort(to), nil
 	}
-	r.line = strings.Join(fields[1:6], "|") + "\n"
-	return nil
+	if _, err := r.locate(network, address); err != nil {
+		return nil, err
+	}
+	return &net.UnixAddr{Net: network, Name: address}, nil
 }
 
-// PluginToHost lets the host dial only a socket in the private folder or, on
-// Windows, where go-plugin serves nothing else, a loopback port.
-func (r *launcher) PluginToHost(network, address string) (string, string, error) {
-	if runtime.GOOS == "windows" && network == "tcp" {
-		if to, err := netip.ParseAddrPort(address); err == nil && to.Addr().IsLoopback() {
-			return network, address, nil
-		}
+// loopbackPort accepts one only on Windows, where go-plugin serves nothing else.
+func loopbackPort(network, address string) (netip.AddrPort, bool) {
+	if runtime.GOOS != "windows" || network != "tcp" {
+		return netip.AddrPort{}, false
 	}
-	path := filepath.Clean(address)
-	if network != "unix" || filepath.Dir(path) != filepath.Clean(r.folder) {
-		return "", "", fmt.Errorf("it listens on %s %.200q, but must use a Unix socket in the folder $%s",
+	to, err := netip.ParseAddrPort(address)
+	return to, err == nil && to.Addr().IsLoopback()
+}
+
+// locate returns the path of a socket that the plugin names, if it is in the private folder.
+func (r *launcher) locate(network, address string) (string, error) {
+	path, err := r.folder.Locate(address)
+	switch {
+	case network == "tcp" || errors.Is(err, unixsock.ErrOutside):
+		return "", fmt.Errorf("it listens on %s %.200q, but must use a Unix socket in the folder $%s",
 			network, address, goplugin.EnvUnixSocketDir)
+	case err != nil:
+		return "", fmt.Errorf("it announced %.200q, which is not a socket", address)
 	}
-	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != os.ModeSocket {
-		return "", "", fmt.Errorf("it announced %.200q, which is not a socket", address)
-	}
-	return network, path, nil
+	return path, nil
 }
 
-func (*launcher) HostToPlugin(network, address string) (string, string, error) {
-	return network, address, nil
+// dial checks the address each time, as gRPC dials again when a connection breaks.
+func (r *launcher) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	if _, ok := loopbackPort(network, address); ok {
+		return new(net.Dialer).DialContext(ctx, network, address)
+	}
+	path, err := r.locate(network, address)
+	if err != nil {
+		return nil, err
+	}
+	return unixsock.Dial(ctx, network, path)
 }
 
-func (r *launcher) Stdout() io.ReadCloser         { return io.NopCloser(strings.NewReader(r.line)) }
-func (*launcher) Stderr() io.ReadCloser           { return io.NopCloser(strings.NewReader("")) }
-func (*launcher) Diagnose(context.Context) string { return "" }
-func (r *launcher) Name() string                  { return r.options.Path }
-func (r *launcher) ID() string                    { return strconv.Itoa(r.life.pid) }
+// PluginToHost and HostToPlugin are for go-plugin's broker, which the protocol does not use.
+func (*launcher) PluginToHost(string, string) (string, string, error) {
+	return "", "", errors.ErrUnsupported
+}
+
+func (*launcher) HostToPlugin(string, string) (string, string, error) {
+	return "", "", errors.ErrUnsupported
+}
+
+func (r *launcher) ID() string { return strconv.Itoa(r.life.pid) }
 
 func (r *launcher) Wait(context.Context) error {
 	<-r.child.Done()
@@ -238,9 +246,7 @@ func (r *launcher) Wait(context.Context) error {
 }
 
 func (r *launcher) Kill(context.Context) error {
-	if r.child != nil {
-		r.child.Kill()
-	}
+	r.child.Kill()
 	return nil
 }
 
@@ -275,8 +281,8 @@ func (r *launcher) close(grace time.Duration) {
 		closePipes()
 		r.output.finish()
 	}
-	if r.folder != "" {
-		if err := os.RemoveAll(r.folder); err != nil {
+	if r.folder != nil {
+		if err := r.folder.Remove(); err != nil {
 			r.log.Warn("the plugin's socket folder was not removed", "error", err)
 		}
 	}

@@ -16,8 +16,10 @@ import (
 	"strings"
 
 	"github.com/hashicorp/go-hclog"
+	goplugin "github.com/hashicorp/go-plugin"
 
 	"github.com/stackhost/stackhost/plugins/external/internal/child"
+	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
 
 // hasModes is false where a file's mode bits are made up.
@@ -98,10 +100,19 @@ func digest(path string) (string, error) {
 	return hex.EncodeToString(sum.Sum(nil)), err
 }
 
-// environment is all that a plugin gets besides go-plugin's own variables. PATH
-// lets "#!/usr/bin/env" find the interpreter that the user's shell would.
+// environment is all that a plugin gets. PATH lets "#!/usr/bin/env" find the
+// interpreter that the user's shell would.
 func environment(folder string) []string {
-	env := []string{"PATH=" + os.Getenv("PATH"), "TMPDIR=" + folder}
+	env := []string{
+		"PATH=" + os.Getenv("PATH"),
+		"TMPDIR=" + folder,
+		// The rest is what go-plugin's server expects. It uses the ports on Windows.
+		pluginv1.MagicCookieKey + "=" + pluginv1.MagicCookieValue,
+		"PLUGIN_PROTOCOL_VERSIONS=" + strconv.Itoa(pluginv1.ProtocolVersion),
+		"PLUGIN_MIN_PORT=10000",
+		"PLUGIN_MAX_PORT=25000",
+		goplugin.EnvUnixSocketDir + "=" + folder,
+	}
 	if runtime.GOOS == "windows" {
 		env = append(env, "TEMP="+folder, "TMP="+folder, "SYSTEMROOT="+os.Getenv("SYSTEMROOT"))
 	}

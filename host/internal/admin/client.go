@@ -12,6 +12,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/stackhost/stackhost/internal/link/unixsock"
 )
 
 // Client asks the stackhost whose admin socket has this name.
@@ -38,7 +40,7 @@ func (c Client) call(ctx context.Context, method, path string, result any) error
 	client := http.Client{Timeout: 20 * time.Second, Transport: &http.Transport{
 		DisableKeepAlives: true,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "unix", c.Socket)
+			return unixsock.Dial(ctx, "unix", c.Socket)
 		},
 	}}
 	request, err := http.NewRequestWithContext(ctx, method, "http://stackhost"+path, http.NoBody)

@@ -5,7 +5,7 @@ package child
 import "os"
 
 // Spec says what to run. The program's standard input is the null device, and
-// it has no descriptor but its three standard ones.
+// it has no descriptor but its three standard ones, and the extra one of [Start].
 type Spec struct {
 	Path string
 	Args []string
@@ -15,6 +15,8 @@ type Spec struct {
 	Account *Account
 	// Folder is removed when the program has ended.
 	Folder string
+	// ExtraFD is the number under which the program has the extra file.
+	ExtraFD int
 }
 
 // Account is a user and its one group.
@@ -40,8 +42,11 @@ func (c *Child) Done() <-chan struct{} { return c.done }
 // Status says how the program ended, once Done is closed.
 func (c *Child) Status() string { return c.status }
 
-// Start runs the program.
-func Start(s Spec) (*Child, error) {
+// Start runs the program. On Unix it inherits extra, unless that is nil.
+func Start(s Spec, extra *os.File) (*Child, error) {
+	if extra == nil {
+		s.ExtraFD = 0
+	}
 	stdout, stdoutEnd, err := os.Pipe()
 	if err != nil {
 		return nil, err
@@ -54,7 +59,7 @@ func Start(s Spec) (*Child, error) {
 	}
 	defer stderrEnd.Close()
 	c := &Child{Stdout: stdout, Stderr: stderr, done: make(chan struct{})}
-	if err := c.start(s, stdoutEnd, stderrEnd); err != nil {
+	if err := c.start(s, stdoutEnd, stderrEnd, extra); err != nil {
 		stdout.Close()
 		stderr.Close()
 		return nil, err

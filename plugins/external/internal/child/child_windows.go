@@ -11,7 +11,7 @@ import (
 )
 
 // start puts the program in a job, which Windows ends when its last handle closes.
-func (c *Child) start(s Spec, stdout, stderr *os.File) error {
+func (c *Child) start(s Spec, stdout, stderr, _ *os.File) error {
 	job, err := windows.CreateJobObject(nil, nil)
 	if err != nil {
 		return err

@@ -18,6 +18,7 @@ import (
 // A killed process cleans up nothing, so a keeper stands between it and the
 // program. The keeper reads a Spec on its standard input, and takes the end of
 // that input as the order to kill. It writes two reports on descriptor 3.
+// Descriptor 4 is the extra file, if the Spec has a number for one.
 const keeperName = "plugin-keeper"
 
 type report struct {
@@ -32,7 +33,7 @@ func init() {
 	}
 }
 
-func (c *Child) start(s Spec, stdout, stderr *os.File) error {
+func (c *Child) start(s Spec, stdout, stderr, extra *os.File) error {
 	self, err := ownExecutable()
 	if err != nil {
 		return err
@@ -44,7 +45,7 @@ func (c *Child) start(s Spec, stdout, stderr *os.File) error {
 	keeper := &exec.Cmd{
 		Path: self, Args: []string{keeperName}, Env: []string{"GOMAXPROCS=1"},
 		Dir:    s.Dir, // the program inherits it, even as a user who could not go there
-		Stdout: stdout, Stderr: stderr, ExtraFiles: []*os.File{reportsEnd},
+		Stdout: stdout, Stderr: stderr, ExtraFiles: []*os.File{reportsEnd, extra},
 		// A new session has no terminal, and hears no signal meant for the host's group.
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
@@ -112,6 +113,10 @@ func keep() {
 	}
 	if a := s.Account; a != nil {
 		program.SysProcAttr.Credential = &syscall.Credential{Uid: a.UID, Gid: a.GID}
+	}
+	if s.ExtraFD != 0 {
+		program.ExtraFiles = make([]*os.File, s.ExtraFD-2) // they count from 3
+		program.ExtraFiles[s.ExtraFD-3] = os.NewFile(4, "extra")
 	}
 	bind(program.SysProcAttr)
 	if err := program.Start(); err != nil {

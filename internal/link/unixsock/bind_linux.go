@@ -1,4 +1,4 @@
-package admin
+package unixsock
 
 import (
 	"context"
@@ -7,9 +7,9 @@ import (
 	"syscall"
 )
 
-// listenPrivately sets the mode before the file exists: Linux gives the file
+// bind sets the mode before the file exists: Linux gives the file
 // that of the socket.
-func listenPrivately(path string) (net.Listener, error) {
+func bind(path string) (net.Listener, error) {
 	lc := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) error {
 		var modeErr error
 		err := c.Control(func(fd uintptr) { modeErr = syscall.Fchmod(int(fd), 0o600) })
