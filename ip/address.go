@@ -120,14 +120,28 @@ func (l *Layer) intercepts(d *Datagram) bool {
 }
 
 // isOwnOn reports whether a names us on a link. A neighbour there may well have
-// the link-local address that we use on another.
+// the link-local address that we use on another. A duplicate names its other owner.
 func (l *Layer) isOwnOn(link int, a netip.Addr) bool {
-	return l.roles[a] == roleOwn && (!isScoped(a) || l.links[link].has(a))
+	return l.roles[a] == roleOwn && (!isScoped(a) || l.links[link].has(a)) && l.duplicateError(link, a) == nil
+}
+
+// isSelf reports whether packets for a, by a link or by anyLink, stay in this host.
+func (l *Layer) isSelf(link int, a netip.Addr) bool {
+	if link != anyLink {
+		return l.isOwnOn(link, a)
+	}
+	for i := range l.links {
+		if l.isOwnOn(i, a) {
+			return true
+		}
+	}
+	return a.IsLoopback()
 }
 
 // chooseSource picks our address for packets to remote by route r. In order, it
-// prefers remote's scope, r's link, the network of the next hop, and the longest
-// match with remote (after RFC 6724 §5).
+// prefers remote's scope, r's link, an address that is no duplicate, the network of
+// the next hop, and the longest match with remote (after RFC 6724 §5). So it returns
+// a duplicate, for the caller to refuse, rather than one that would get no answer.
 func (l *Layer) chooseSource(r route, remote netip.Addr) (best netip.Addr) {
 	next := remote
 	if r.via.IsValid() {
@@ -145,11 +159,14 @@ func (l *Layer) chooseSource(r route, remote netip.Addr) (best netip.Addr) {
 			if p.Contains(next) {
 				score |= 1 << 8
 			}
-			if i == r.link {
+			if l.duplicateError(i, a) == nil {
 				score |= 1 << 9
 			}
-			if a.IsLinkLocalUnicast() == remote.IsLinkLocalUnicast() {
+			if i == r.link {
 				score |= 1 << 10
+			}
+			if a.IsLinkLocalUnicast() == remote.IsLinkLocalUnicast() {
+				score |= 1 << 11
 			}
 			if score > bestScore {
 				best = a
@@ -158,6 +175,21 @@ func (l *Layer) chooseSource(r route, remote netip.Addr) (best netip.Addr) {
 		}
 	}
 	return best
+}
+
+// sourceOn is chooseSource for ICMPv6 that must come from the link itself, and can
+// make do with any scope. It returns zero if the link has no address left.
+func (l *Layer) sourceOn(link int, remote netip.Addr) netip.Addr {
+	k := &l.links[link]
+	if a := l.chooseSource(route{link: link}, remote); k.has(a) && l.isOwnOn(link, a) {
+		return a
+	}
+	for _, p := range k.addresses {
+		if p.Addr().Is6() && l.isOwnOn(link, p.Addr()) {
+			return p.Addr()
+		}
+	}
+	return netip.Addr{}
 }
 
 // commonBits returns how many leading bits two addresses of one family share.

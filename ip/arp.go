@@ -29,6 +29,10 @@ func (l *Layer) inputARP(now time.Duration, link int, to mac, b []byte) {
 	case operation != arpRequest && operation != arpReply:
 		l.drop(dropProtocol)
 		return
+	case l.isOwnOn(link, sender) && from.isStation() && !l.isOwnMAC(from):
+		l.logConflict(now, link, addressInUse, sender, from)
+		l.drop(dropSource)
+		return
 	case !from.isStation() || from == k.ethernet.mac || !probe && !l.canBeNeighbour(link, sender):
 		l.drop(dropSource)
 		return

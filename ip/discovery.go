@@ -17,14 +17,19 @@ const (
 
 	optionSourceMAC = 1
 	optionTargetMAC = 2
+	optionNonce     = 14 // RFC 3971 §5.3.2
 )
 
 // discovery is a solicitation or an advertisement.
 type discovery struct {
 	src, dst, target netip.Addr
 	kind, flags      byte
-	mac              mac // the sender's or the target's; zero if not given
+	mac              mac   // the sender's or the target's; zero if not given
+	nonce            nonce // zero if not given, or not of the length that ours have
 }
+
+// isProbe reports whether m is from a host that checks for a duplicate address.
+func (m *discovery) isProbe() bool { return m.src.IsUnspecified() }
 
 func (m *discovery) macOption() byte {
 	if m.kind == icmp6Solicitation {
@@ -63,6 +68,9 @@ func (m *discovery) parse(packet []byte) bool {
 		if len(options) < 8 || options[1] == 0 || 8*int(options[1]) > len(options) {
 			return false
 		}
+		if options[0] == optionNonce && options[1] == 1 {
+			m.nonce = nonce(options[2:])
+		}
 		if options[0] == m.macOption() {
 			m.mac = mac(options[2:])
 			if options[1] != 1 || !m.mac.isStation() {
@@ -81,13 +89,18 @@ func (m *discovery) parse(packet []byte) bool {
 
 func (l *Layer) inputDiscovery(now time.Duration, link int, from mac, packet []byte) {
 	var m discovery
+	own := l.links[link].ethernet.mac
 	switch {
 	case !m.parse(packet):
 		l.drop(dropMalformed)
-	case m.mac == l.links[link].ethernet.mac, !m.src.IsUnspecified() && !l.canBeNeighbour(link, m.src):
-		l.drop(dropSource)
 	case !l.isOwnOn(link, m.dst) && m.dst != solicitedNode(m.target) && m.dst != netip.IPv6LinkLocalAllNodes():
 		l.drop(dropNotOurs)
+	case m.isProbe():
+		l.inputProbe(now, link, from, &m)
+	case m.kind == icmp6Advertisement && l.isOwnOn(link, m.target):
+		l.inputRival(now, link, from, m.target)
+	case from == own, m.mac == own, !l.canBeNeighbour(link, m.src):
+		l.drop(dropSource)
 	case m.kind == icmp6Solicitation:
 		l.inputSolicitation(now, link, from, &m)
 	default:
@@ -105,11 +118,10 @@ func (l *Layer) inputSolicitation(now time.Duration, link int, from mac, m *disc
 		src: m.target, dst: m.src, target: m.target,
 		kind: icmp6Advertisement, flags: flagSolicited | flagOverride,
 	}
-	if m.src.IsUnspecified() { // from a host that wants our address
-		answer.dst = netip.IPv6LinkLocalAllNodes()
-		answer.flags = flagOverride
-		from = groupMAC(answer.dst)
-	} else if m.mac.isStation() {
+	if l.isOptimistic(link, m.target) {
+		answer.flags = flagSolicited // it must not displace a rightful owner (RFC 4429 §3.3)
+	}
+	if m.mac.isStation() {
 		from = m.mac
 		l.learn(now, l.neighbourFor(link, m.src), from, false)
 	}
@@ -132,7 +144,7 @@ func (l *Layer) inputAdvertisement(now time.Duration, link int, m *discovery) {
 	}
 }
 
-// sendDiscovery sends m with our own link address.
+// sendDiscovery sends m with our own link address or, if it is a probe, its nonce.
 func (l *Layer) sendDiscovery(k *link, to mac, m *discovery) {
 	const length = discoveryLen + 8
 	var buffer [header6Len + length]byte
@@ -140,7 +152,11 @@ func (l *Layer) sendDiscovery(k *link, to mac, m *discovery) {
 	path := Path{Local: m.src, Remote: m.dst}
 	b := appendHeader(buffer[:0], &path, fields{protocol: protoICMP6, ttl: discoveryHops}, length)
 	b = append(append(b, m.kind, 0, 0, 0, m.flags, 0, 0, 0), target[:]...)
-	b = append(append(b, m.macOption(), 1), k.ethernet.mac[:]...)
+	if m.isProbe() {
+		b = append(append(b, optionNonce, 1), m.nonce[:]...)
+	} else {
+		b = append(append(b, m.macOption(), 1), k.ethernet.mac[:]...)
+	}
 	be.PutUint16(b[header6Len+2:], checksum(m.src, m.dst, protoICMP6, b[header6Len:]))
 	l.sendFrame(k, to, etherIPv6, b)
 }

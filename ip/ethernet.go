@@ -32,6 +32,9 @@ type ethernet struct {
 	byUse      list.List  // of *neighbour, the longest unused first
 	last       *neighbour // the end of byUse, which spares most packets the map
 	queued     int        // the cost of all the neighbours' queues
+
+	listener        *listener // nil without IPv6
+	nextConflictLog time.Duration
 }
 
 // newEthernet takes the driver's address, or else makes one from the link's IP
@@ -44,6 +47,16 @@ func newEthernet(c Link, address mac) *ethernet {
 		address[0] = 0x02 // unicast, locally administered
 	}
 	return &ethernet{mac: address, neighbours: map[netip.Addr]*neighbour{}}
+}
+
+// isOwnMAC asks every link, since two of them may be on one network.
+func (l *Layer) isOwnMAC(m mac) bool {
+	for i := range l.links {
+		if e := l.links[i].ethernet; e != nil && e.mac == m {
+			return true
+		}
+	}
+	return false
 }
 
 func (e *ethernet) appendHeader(b []byte, to mac, kind uint16) []byte {
@@ -64,14 +77,18 @@ func (l *Layer) inputFrame(now time.Duration, e *ethernet, frame []byte, verify 
 	switch {
 	case to != e.mac && !to.isGroup():
 		return l.drop(dropNotOurs)
-	case from == e.mac || from.isGroup():
+	case from.isGroup():
+		return l.drop(dropSource)
+	case is6 && isDiscovery(b):
+		l.inputDiscovery(now, d.Link, from, b)
+		return false
+	case from == e.mac:
 		return l.drop(dropSource)
 	case kind == etherARP:
 		l.inputARP(now, d.Link, to, b)
 		return false
-	case is6 && isDiscovery(b):
-		l.inputDiscovery(now, d.Link, from, b)
-		return false
+	case is6 && isMulticast6(b) && e.listener != nil: // also to our own MAC (RFC 6085)
+		return l.inputMulticast(now, b, d)
 	case to != e.mac:
 		return l.drop(dropBroadcast) // RFC 1122 §3.3.6
 	case is4:
@@ -114,7 +131,7 @@ func (l *Layer) nextHop(p *Path) netip.Addr {
 	return p.destination()
 }
 
-// sendFrame queues a message of ARP or neighbour discovery. A flood of those
+// sendFrame queues a message of ARP, neighbour discovery or MLD. A flood of those
 // must leave room in the backlog for TCP.
 func (l *Layer) sendFrame(k *link, to mac, kind uint16, message []byte) {
 	if k.crowded() {

@@ -20,6 +20,10 @@ var (
 	peerMAC  = net.HardwareAddr{2, 0, 0, 0, 0, 1}
 	otherMAC = net.HardwareAddr{2, 0, 0, 0, 0, 9}
 
+	linkLocal     = addr("fe80::ff:fe00:2") // of ourMAC
+	peerLinkLocal = addr("fe80::1")
+	allNodes      = addr("ff02::1")
+
 	solicited = uint8(0x40)
 	override  = uint8(0x20)
 )
@@ -51,6 +55,16 @@ func discovery(src, dst netip.Addr, kind uint8, body gopacket.SerializableLayer)
 	return serialize(header, m, body)
 }
 
+// groupOf returns a's solicited-node group.
+func groupOf(a netip.Addr) netip.Addr {
+	group, _ := netip.AddrFromSlice(append(addr("ff02::1:ff00:0").AsSlice()[:13], a.AsSlice()[13:]...))
+	return group
+}
+
+func macOfGroup(group netip.Addr) net.HardwareAddr {
+	return append([]byte{0x33, 0x33}, group.AsSlice()[12:]...)
+}
+
 // question returns a frame that asks for target; one to nil goes to all.
 func question(to, from net.HardwareAddr, sender, target netip.Addr) []byte {
 	if target.Is4() {
@@ -61,9 +75,9 @@ func question(to, from net.HardwareAddr, sender, target netip.Addr) []byte {
 	}
 	dst := target
 	m := &layers.ICMPv6NeighborSolicitation{TargetAddress: target.AsSlice()}
-	if low := target.AsSlice()[13:]; to == nil {
-		to = append([]byte{0x33, 0x33, 0xff}, low...)
-		dst, _ = netip.AddrFromSlice(append(addr("ff02::1:ff00:0").AsSlice()[:13], low...))
+	if to == nil {
+		dst = groupOf(target)
+		to = macOfGroup(dst)
 	}
 	if !sender.IsUnspecified() {
 		m.Options = layers.ICMPv6Options{{Type: layers.ICMPv6OptSourceAddress, Data: from}}
@@ -175,9 +189,9 @@ func TestSendingToAKnownNeighbourAllocatesNothing(t *testing.T) {
 		in := &drivers.Packet{Data: frame(ourMAC, peerMAC, tcpPacket(f.peer, f.us, nil))}
 		d := new(ip.Datagram)
 		equal(t, "allocations", testing.AllocsPerRun(100, func() {
-			h.Input(0, 0, in, d)
-			h.Send(0, p, s)
-			h.Flush(0)
+			h.Input(h.now, 0, in, d)
+			h.Send(h.now, p, s)
+			h.Flush(h.now)
 		}), 0)
 	})
 }
@@ -188,8 +202,15 @@ func FuzzEthernetInput(f *testing.F) {
 		f.Add(question(nil, peerMAC, v.peer, v.us), frame(ourMAC, peerMAC, ping), true)
 		f.Add(answer(ourMAC, peerMAC, v.peer, v.us), frame(ourMAC, peerMAC, tcpPacket(v.router, v.us, nil)), false)
 	}
+	group := groupOf(v6.us)
+	f.Add(query2(addr("::"), 1000), query2(group, 0xffff, v6.peer, v6.router), true)
+	f.Add(query1(addr("::"), time.Second), report1(otherMAC, peerLinkLocal, group), true)
+	f.Add(probe(peerMAC, v6.us, "nonce!"), defence(peerMAC, linkLocal), true)
+	f.Add(defence(ourMAC, v6.us), groupPing(peerLinkLocal, allNodes), true)
+	f.Add(groupPing(v6.peer, group), frame(ourMAC, peerMAC, tcpPacket(peerLinkLocal, linkLocal, nil)), false)
 	f.Fuzz(func(t *testing.T, a, b []byte, repaired bool) {
-		h := newHost(t, onEthernet, sourceRoutes)
+		h := bootHost(t, onEthernet, sourceRoutes)
+		h.wait(time.Duration(len(a)%3) * time.Second) // before, while or after it checks its addresses
 		h.sendSYN(v4.peer)
 		h.sendSYN(v6.peer)
 		var d ip.Datagram
@@ -199,24 +220,21 @@ func FuzzEthernetInput(f *testing.F) {
 				repair(data[14:])
 			}
 			before := bytes.Clone(data)
-			if h.Input(0, 0, &drivers.Packet{Data: data}, &d) {
-				ours := bytes.HasPrefix(data, ourMAC) && (d.Local == v4.us || d.Local == v6.us)
+			if h.Input(h.now, 0, &drivers.Packet{Data: data}, &d) {
+				ours := bytes.HasPrefix(data, ourMAC) && (d.Local == v4.us || d.Local == v6.us || d.Local == linkLocal)
 				equal(t, "addressed to us", ours, true)
 			}
 			equal(t, "frame after Input", data, before)
 		}
-		for h.Deadline() != 0 {
-			h.now = h.Deadline()
-			equal(t, "timers come to an end", h.now < 2*time.Minute, true)
-			h.Tick(h.now)
-		}
-		h.Flush(h.now)
+		sent := h.settle()
 		for h.Undelivered(&d) {
 			equal(t, "a usable error", len(d.Payload) >= 8 && d.Error.Err != nil, true)
 		}
-		for _, p := range h.wire.sent {
-			equal(t, "source", p.Data[6:12], []byte(ourMAC))
-			equal(t, "addressed, and fits the link", [6]byte(p.Data) != [6]byte{} && len(p.Data) <= 1514, true)
+		for _, p := range sent {
+			equal(t, "source", p.data[6:12], []byte(ourMAC))
+			equal(t, "addressed, and fits the link", [6]byte(p.data) != [6]byte{} && len(p.data) <= 1514, true)
+			isReport := len(p.data) > 54 && p.data[14] == 0x60 && p.data[20] == 0 // a querier may ask for hours' delay
+			equal(t, "sent in good time", isReport || p.at < 2*time.Minute, true)
 		}
 	})
 }

@@ -13,6 +13,8 @@ const (
 	nextHeaderAt      = 6 // in the fixed header
 	fragmentHeaderLen = 8
 	maxExtensions     = 8 // RFC 8504 §5.3 lets a host set a limit
+
+	optionPad1 = 0 // the one option without a length
 )
 
 func isExtension(kind byte) bool {
@@ -53,10 +55,12 @@ func (l *Layer) inputExtensions(now time.Duration, b []byte, verify, reassembled
 	for range maxExtensions + 1 {
 		kind := b[kindAt]
 		switch {
+		case kind == protoTCP && d.Local.IsMulticast():
+			return l.drop(dropBroadcast) // RFC 9293 §3.9.2.3, MUST-57
 		case kind == protoTCP:
 			return l.inputTCP(b[at:], verify, d)
 		case kind == protoICMP6:
-			return l.inputICMP6(now, b[at:], d)
+			return l.inputICMP6(now, b, b[at:], d)
 		case kind == extNothing:
 			return l.drop(dropProtocol)
 		case !isExtension(kind), kind == extHopByHop && at != header6Len:
@@ -94,12 +98,11 @@ func (l *Layer) inputExtensions(now time.Duration, b []byte, verify, reassembled
 }
 
 // checkOptions6 reports whether the options in b[at:end] may all be passed over.
-// We know only padding; for the rest, the type's top two bits decide (§4.2).
+// None needs action here, so the type's top two bits decide (§4.2).
 func (l *Layer) checkOptions6(now time.Duration, b []byte, at, end int, d *Datagram) bool {
-	const pad1 = 0                    // a type
 	const skip, discardQuietly = 0, 1 // actions
 	for at < end {
-		if b[at] == pad1 {
+		if b[at] == optionPad1 {
 			at++
 			continue
 		}

@@ -2,6 +2,7 @@ package ip_test
 
 import (
 	"bytes"
+	"log/slog"
 	"maps"
 	"math/rand/v2"
 	"net"
@@ -82,11 +83,23 @@ type host struct {
 	wire    *wire
 	now     time.Duration
 	checked map[string]uint64
+	log     *strings.Builder // warnings and errors
 }
 
+// newHost returns a host that has finished starting.
 func newHost(t testing.TB, changes ...func(*ip.Config)) *host {
 	t.Helper()
+	h := bootHost(t, changes...)
+	h.settle()
+	return h
+}
+
+// bootHost returns a host before its first Tick.
+func bootHost(t testing.TB, changes ...func(*ip.Config)) *host {
+	t.Helper()
+	log := new(strings.Builder)
 	c := ip.Config{
+		Logger: slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelWarn})),
 		Links:  []ip.Link{newLink("a", "10.0.0.2/24", "fd00::2/64")},
 		Routes: []ip.Route{{To: prefix("0.0.0.0/0")}, {To: prefix("::/0")}},
 	}
@@ -97,7 +110,30 @@ func newHost(t testing.TB, changes ...func(*ip.Config)) *host {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &host{Layer: l, t: t, wire: c.Links[0].Driver.(*wire), checked: l.Stats().Drops}
+	return &host{Layer: l, t: t, wire: c.Links[0].Driver.(*wire), checked: l.Stats().Drops, log: log}
+}
+
+// timed is a packet that went out on the first link, and when.
+type timed struct {
+	at   time.Duration
+	data []byte
+}
+
+// settle runs the timers until none is left, and returns what went out.
+func (h *host) settle() (all []timed) {
+	h.t.Helper()
+	for start := h.now; ; h.Tick(h.now) {
+		h.Flush(h.now)
+		for _, p := range h.wire.sent {
+			all = append(all, timed{h.now - start, p.Data})
+		}
+		h.wire.sent = nil
+		if h.Deadline() == 0 {
+			return all
+		}
+		h.now = max(h.now, h.Deadline())
+		equal(h.t, "timers come to an end", h.now-start < 3*time.Hour, true)
+	}
 }
 
 func sourceRoutes(c *ip.Config) { c.SourceRoutes = true }

@@ -25,10 +25,13 @@ func repair(b []byte) {
 		}
 	case len(b) >= 40 && b[0]>>4 == 6:
 		binary.BigEndian.PutUint16(b[4:], uint16(len(b)-40))
-		if b[6] == 58 {
+		switch {
+		case b[6] == 58:
 			message = b[40:]
-			sum = gopacket.ComputeChecksum(b[8:40], uint32(58+len(b)-40))
+		case b[6] == 0 && len(b) > 48 && b[40] == 58: // after a short hop-by-hop header, as in MLD
+			message = b[48:]
 		}
+		sum = gopacket.ComputeChecksum(b[8:40], uint32(58+len(message)))
 	}
 	if len(message) >= 4 {
 		message[2] = 0

@@ -32,11 +32,23 @@ const (
 	icmpHeaderLen = 8
 	maxErrorLen4  = 576 // what every host can take (RFC 1122 §3.3.2)
 
-	// We send at most errorBurst errors at once, then one each errorInterval
-	// (RFC 4443 §2.4).
-	errorBurst    = 50
-	errorInterval = 10 * time.Millisecond
+	limitBurst    = 50
+	limitInterval = 10 * time.Millisecond
 )
+
+// rateLimit allows limitBurst messages at once, then one each limitInterval
+// (RFC 4443 §2.4).
+type rateLimit struct {
+	wholeAt time.Duration // when the allowance is whole again
+}
+
+func (r *rateLimit) allow(now time.Duration) bool {
+	if r.wholeAt-now > (limitBurst-1)*limitInterval {
+		return false
+	}
+	r.wholeAt = max(r.wholeAt, now) + limitInterval
+	return true
+}
 
 func (l *Layer) inputICMP4(now time.Duration, b []byte, d *Datagram) bool {
 	if !l.checkICMP(protoICMP4, b, d) {
@@ -54,14 +66,21 @@ func (l *Layer) inputICMP4(now time.Duration, b []byte, d *Datagram) bool {
 	return l.drop(dropICMP)
 }
 
-func (l *Layer) inputICMP6(now time.Duration, b []byte, d *Datagram) bool {
+// inputICMP6 takes the message b, which ends packet.
+func (l *Layer) inputICMP6(now time.Duration, packet, b []byte, d *Datagram) bool {
 	switch {
 	case !l.checkICMP(protoICMP6, b, d):
+		return false
+	case b[0] == icmp6Query, b[0] == icmp6Report1:
+		l.inputMLD(now, d.Link, packet, b)
+		return false
+	case b[0] == icmp6Echo && d.Local.IsMulticast():
+		l.answerMulticastEcho(now, b, d)
 		return false
 	case b[0] == icmp6Echo:
 		l.answerEcho(now, icmp6EchoReply, b, d)
 		return false
-	case b[0] < icmp6Echo: // errors of unknown types go up too (RFC 4443 §2.4)
+	case b[0] < icmp6Echo && !d.Local.IsMulticast(): // errors of unknown types go up too (RFC 4443 §2.4)
 		return l.inputError6(b, d)
 	}
 	return l.drop(dropICMP)
@@ -78,18 +97,22 @@ func (l *Layer) answerEcho(now time.Duration, replyType byte, request []byte, d 
 	if l.intercepts(d) { // an answer would say that the host is up
 		l.drop(dropNotOurs)
 	} else if p, err := l.Reply(d, PathOptions{Security: d.Security}); err == nil {
-		l.message = append(append(l.message[:0], replyType, 0, 0, 0), request[4:]...)
-		l.sendICMP(now, &p, d.TOS&^ecnMask)
+		l.sendEchoReply(now, &p, replyType, request, d.TOS)
 	}
+}
+
+func (l *Layer) sendEchoReply(now time.Duration, p *Path, replyType byte, request []byte, tos uint8) {
+	l.message = append(append(l.message[:0], replyType, 0, 0, 0), request[4:]...)
+	l.sendICMP(now, p, tos&^ecnMask)
 }
 
 // complain sends an ICMP error about a packet whose addresses have been admitted
 // into d. detail is the message's second word.
 func (l *Layer) complain(now time.Duration, d *Datagram, packet []byte, kind, code byte, detail uint32) {
-	if !deservesError(packet) {
+	if d.Local.IsMulticast() || !deservesError(packet) { // RFC 4443 §2.4 (e)
 		return
 	}
-	if l.errorsDue-now > (errorBurst-1)*errorInterval {
+	if !l.errorLimit.allow(now) {
 		l.drop(dropRateLimit)
 		return
 	}
@@ -97,7 +120,6 @@ func (l *Layer) complain(now time.Duration, d *Datagram, packet []byte, kind, co
 	if err != nil {
 		return
 	}
-	l.errorsDue = max(l.errorsDue, now) + errorInterval
 	limit := minPathMTU6
 	if d.Local.Is4() {
 		limit = maxErrorLen4

@@ -8,10 +8,18 @@
 //
 // Reassembly holds at most 256 datagrams and 4 MiB, for 60 s, and drops a
 // datagram whose fragments overlap. ICMP errors go out at up to 100 a second,
-// in bursts of up to 50. Redirects and pings to groups are ignored.
+// in bursts of up to 50, and so do answers to pings of IPv6 groups. Redirects and
+// pings of IPv4 groups are ignored.
 //
 // An Ethernet link knows up to 4,096 neighbours, by ARP and neighbour discovery.
 // One that does not answer in 3 s is given up; see [Layer.Undelivered].
+//
+// # IPv6 on Ethernet
+//
+// An Ethernet link with an IPv6 address also has a link-local one, made from its
+// MAC unless one is given. It reports its groups by MLD, and checks that no other
+// host has its addresses. They are usable meanwhile. One that proves a duplicate is
+// logged and not used again, and a dial that needs it fails with EADDRNOTAVAIL.
 //
 // # Engine only
 //
@@ -24,6 +32,7 @@
 package ip
 
 import (
+	"cmp"
 	"container/list"
 	"encoding/binary"
 	"errors"
@@ -71,7 +80,8 @@ type Route struct {
 	To netip.Prefix
 	// Via is the gateway, if there is one.
 	Via netip.Addr
-	// Link may be empty if there is one link, or Via is on a link's network.
+	// Link may be empty if there is one link, or Via is on a link's network. It may
+	// also if Via is link-local, and has a zone or only one link has IPv6.
 	Link string
 }
 
@@ -83,7 +93,8 @@ type Config struct {
 	Routes []Route
 	// SourceRoutes allows IPv4 source routes, both sent and received.
 	SourceRoutes bool
-	// Seed decides the fragment identifiers. Outside simulations it should be random.
+	// Seed decides the fragment identifiers, delays and nonces. Outside simulations it
+	// should be random.
 	Seed uint64
 	// Logger, unless nil, hears of what an operator must mend.
 	Logger *slog.Logger
@@ -107,13 +118,17 @@ type Layer struct {
 	gateways    []netip.Addr
 	probing     list.List // of *neighbour, the soonest due first
 	undelivered []Datagram
+	detection   detection
+	reportsAt   time.Duration // no listener's timer is due sooner
 
-	fragments reassembler
-	random    *rand.ChaCha8
-	ids       [64]uint16
-	errorsDue time.Duration // when the allowance of ICMP errors is whole again
-	message   []byte        // an ICMP message or TCP segment on its way to output
-	drops     [len(dropNames)]uint64
+	fragments  reassembler
+	random     *rand.ChaCha8
+	ids        [64]uint16
+	errorLimit rateLimit
+	echoLimit  rateLimit // for pings of groups
+	message    []byte    // an ICMP message or TCP segment on its way to output
+	drops      [len(dropNames)]uint64
+	log        *slog.Logger
 }
 
 // New checks c and returns its layer. The error lists every mistake.
@@ -122,7 +137,13 @@ type Layer struct {
 func New(c Config) (*Layer, error) {
 	var seed [32]byte
 	be.PutUint64(seed[:], c.Seed)
-	l := &Layer{roles: map[netip.Addr]role{}, sourceRoutes: c.SourceRoutes, random: rand.NewChaCha8(seed)}
+	l := &Layer{
+		roles:        map[netip.Addr]role{},
+		sourceRoutes: c.SourceRoutes,
+		detection:    detection{nonces: map[zoned]nonce{}, duplicates: map[zoned]error{}},
+		random:       rand.NewChaCha8(seed),
+		log:          cmp.Or(c.Logger, slog.New(slog.DiscardHandler)),
+	}
 	for i := range l.ids {
 		l.ids[i] = uint16(l.random.Uint64())
 	}
@@ -143,6 +164,11 @@ func New(c Config) (*Layer, error) {
 	}
 	if err := errors.Join(errs...); err != nil {
 		return nil, err
+	}
+	for i := range l.links {
+		if l.links[i].ethernet != nil && l.links[i].hasIPv6() {
+			l.enableIPv6(i)
+		}
 	}
 	return l, nil
 }
@@ -186,34 +212,4 @@ func (l *Layer) linkNamed(name string) (index int, ok bool) {
 		}
 	}
 	return 0, false
-}
-
-// Deadline returns when Tick is next needed, or zero if it is not.
-//
-// Engine only.
-func (l *Layer) Deadline() time.Duration {
-	next := l.fragments.deadline()
-	if n := first(&l.probing); n != nil && (next == 0 || n.due < next) {
-		next = n.due
-	}
-	for i := range l.links {
-		if at := l.links[i].retryAt; at != 0 && (next == 0 || at < next) {
-			next = at
-		}
-	}
-	return next
-}
-
-// Tick lets links whose writes failed be tried again, probes neighbours and gives
-// up on old fragments.
-//
-// Engine only.
-func (l *Layer) Tick(now time.Duration) {
-	for i := range l.links {
-		if at := l.links[i].retryAt; at != 0 && at <= now {
-			l.links[i].retryAt = 0
-		}
-	}
-	l.expireFragments(now)
-	l.probeNeighbours(now)
 }

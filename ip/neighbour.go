@@ -162,6 +162,12 @@ func (l *Layer) solicit(n *neighbour) {
 		l.sendARP(k, arpRequest, to, n.source, n.address)
 		return
 	}
+	if l.duplicateError(n.link, n.source) != nil { // the neighbour would take us for its owner
+		n.source = l.sourceOn(n.link, n.address)
+	}
+	if !n.source.IsValid() {
+		return
+	}
 	m := discovery{src: n.source, dst: n.address, target: n.address, kind: icmp6Solicitation}
 	if toAll {
 		m.dst = solicitedNode(n.address)

@@ -28,7 +28,7 @@ func TestPacketsWaitForTheGateway(t *testing.T) {
 	bothVersions(t, func(t *testing.T, f family) {
 		h := newHost(t, onEthernet)
 		data := noise(1000)
-		h.Send(0, h.path(f.router, ip.PathOptions{}), &ip.Segment{Header: tcpHeader(), Payload: [][]byte{data}})
+		h.Send(h.now, h.path(f.router, ip.PathOptions{}), &ip.Segment{Header: tcpHeader(), Payload: [][]byte{data}})
 		h.sendSYN(f.peer)
 		h.sent(question(nil, ourMAC, f.us, f.peer))
 		clear(data) // it is the sender's again
@@ -47,7 +47,7 @@ func TestAbsentHostIsReportedAfterThreeQuestions(t *testing.T) {
 		ack := tcpHeader()
 		ack[13] = 0x10
 		h.sendSYN(f.router)
-		h.Send(0, h.path(f.router, ip.PathOptions{}), &ip.Segment{Header: ack})
+		h.Send(h.now, h.path(f.router, ip.PathOptions{}), &ip.Segment{Header: ack})
 		for range 3 {
 			h.sent(question(nil, ourMAC, f.us, f.peer))
 			equal(t, "errors so far", len(h.undelivered()), 0)
@@ -124,7 +124,7 @@ func TestQueueKeepsTheNewestPackets(t *testing.T) {
 	h := newHost(t, onEthernet)
 	for i := range 1000 {
 		segment := &ip.Segment{Header: tcpHeader(), Payload: [][]byte{noise(400 + i)}}
-		h.Send(0, h.path(v4.peer, ip.PathOptions{}), segment)
+		h.Send(h.now, h.path(v4.peer, ip.PathOptions{}), segment)
 	}
 	h.output(1)
 	h.feed(answer(ourMAC, peerMAC, v4.peer, v4.us))
@@ -138,9 +138,9 @@ func TestManyAbsentHostsAreBoundedAndHoldUpNoOther(t *testing.T) {
 	data := noise(1400)
 	h.wire.discard = true
 	for a, i := netip.MustParseAddr("fd00::1:0"), 0; i < 5000; a, i = a.Next(), i+1 {
-		h.Send(0, h.path(a, ip.PathOptions{}), &ip.Segment{Header: tcpHeader(), Payload: [][]byte{data}})
+		h.Send(h.now, h.path(a, ip.PathOptions{}), &ip.Segment{Header: tcpHeader(), Payload: [][]byte{data}})
 	}
-	h.Flush(0)
+	h.Flush(h.now)
 	evicted := h.undelivered()
 	equal(t, "evicted", len(evicted), 5000-4096)
 	equal[error](t, "their error", evicted[0].Error.Err, syscall.ENOBUFS)

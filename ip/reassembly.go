@@ -27,7 +27,7 @@ type fragmentKey struct {
 	addressPair
 	id       uint32
 	protocol uint8 // IPv4 only
-	link     int   // for link-local addresses only
+	link     int   // for link-local addresses and groups only
 }
 
 type fragment struct {
@@ -79,7 +79,7 @@ func (l *Layer) reassemble(now time.Duration, key fragmentKey, f fragment, d *Da
 	}
 	l.expireFragments(now)
 	key.addressPair = addressPair{d.Remote, d.Local}
-	if isScoped(d.Remote) || isScoped(d.Local) {
+	if isScoped(d.Remote) || isScoped(d.Local) || d.Local.IsMulticast() {
 		key.link = d.Link
 	}
 	r := &l.fragments

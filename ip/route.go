@@ -43,11 +43,10 @@ func (l *Layer) addRoute(c Route) error {
 			return fmt.Errorf("there is no link named %q", name)
 		}
 	} else if len(l.links) != 1 {
-		i := slices.IndexFunc(l.routes, func(n route) bool { return n.connected && n.to.Contains(r.via) })
-		if i < 0 {
+		r.link, ok = l.linkTo(r.via)
+		if !ok {
 			return errors.New("name a link, or a gateway on the network of one")
 		}
-		r.link = l.routes[i].link
 	}
 	if r.via.IsValid() {
 		l.gateways = append(l.gateways, r.via)
@@ -55,6 +54,24 @@ func (l *Layer) addRoute(c Route) error {
 	}
 	l.insertRoute(r)
 	return nil
+}
+
+// linkTo returns the link on whose network a gateway is. A link-local one is
+// otherwise on the only link that has IPv6.
+func (l *Layer) linkTo(gateway netip.Addr) (link int, ok bool) {
+	for _, r := range l.routes {
+		if r.connected && r.to.Contains(gateway) {
+			return r.link, true
+		}
+	}
+	found := 0
+	for i := range l.links {
+		if l.links[i].hasIPv6() {
+			link = i
+			found++
+		}
+	}
+	return link, found == 1 && isScoped(gateway)
 }
 
 // insertRoute puts r after every route that is as specific.
@@ -93,10 +110,11 @@ func (l *Layer) lookup(local, remote netip.Addr, link int) (best route, ok bool)
 
 // Route returns the path from local to remote, choosing local if it is zero or
 // unspecified. The zone of a link-local address names its link; the path's
-// addresses have no zone. The error is one of these errnos:
+// addresses have no zone. The error is, or wraps, one of these errnos:
 //
 //	ENETUNREACH    no route, or remote is a broadcast or multicast address
-//	EADDRNOTAVAIL  local is not ours, or we have no address that would do
+//	EADDRNOTAVAIL  local is not ours or is a duplicate, or we have no address
+//	               that would do
 //	EAFNOSUPPORT   the addresses are of different IP versions
 //	ENODEV         a zone names no link
 //	EPERM          a source route, without Config.SourceRoutes
@@ -187,7 +205,7 @@ func (l *Layer) borrows(link int) bool { return link >= 0 && l.links[link].anyAd
 // attach gives p its link and, if it has none, its local address.
 func (l *Layer) attach(p *Path, link int) error {
 	dst := p.destination()
-	if l.IsLocal(dst) && (link == anyLink || l.isOwnOn(link, dst)) {
+	if l.isSelf(link, dst) {
 		p.link = Loopback
 		p.linkMTU = maxLength
 		if !p.Local.IsValid() {
@@ -196,7 +214,7 @@ func (l *Layer) attach(p *Path, link int) error {
 				p.Local = loopback4
 			}
 		}
-		return nil
+		return l.duplicateError(link, p.Local)
 	}
 	if p.Local.IsLoopback() {
 		return syscall.EINVAL
@@ -211,6 +229,9 @@ func (l *Layer) attach(p *Path, link int) error {
 	}
 	if !p.Local.IsValid() {
 		p.Local = l.chooseSource(r, dst)
+	}
+	if err := l.duplicateError(r.link, p.Local); err != nil {
+		return err
 	}
 	if !l.isOwnOn(r.link, p.Local) && (!l.borrows(link) || !p.Local.IsValid()) {
 		return syscall.EADDRNOTAVAIL

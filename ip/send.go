@@ -37,6 +37,9 @@ type fields struct {
 //
 // Engine only.
 func (l *Layer) Send(now time.Duration, p *Path, s *Segment) {
+	if len(l.detection.duplicates) > 0 && l.refuseDuplicate(p, s.Header) {
+		return
+	}
 	length := len(s.Header)
 	for _, b := range s.Payload {
 		length += len(b)

@@ -43,6 +43,9 @@ const (
 	dropBacklog
 	dropWrite
 	dropUnresolved
+	dropDuplicate
+	dropFromDuplicate
+	dropLoopedProbe
 )
 
 var dropNames = [...]string{
@@ -66,6 +69,9 @@ var dropNames = [...]string{
 	dropBacklog:           "backlog_full",
 	dropWrite:             "write_failed",
 	dropUnresolved:        "neighbour_unresolved",
+	dropDuplicate:         "duplicate_address",
+	dropFromDuplicate:     "source_given_up",
+	dropLoopedProbe:       "looped_probe",
 }
 
 // drop counts a discarded packet. It returns false, for Input to return.

@@ -2,6 +2,8 @@ package ip
 
 import (
 	"bytes"
+	"net/netip"
+	"slices"
 
 	"github.com/stackhost/stackhost/core/segment"
 	"github.com/stackhost/stackhost/drivers"
@@ -79,10 +81,38 @@ func (l *Layer) failQueue(n *neighbour, cause error) {
 			continue
 		}
 		const flagsAt = 13
-		d.Payload = bytes.Clone(header[:minQuote])
-		d.Error = &Error{Err: cause, Hard: segment.Flags(header[flagsAt]).Has(segment.SYN), From: d.Local}
-		l.undelivered = append(l.undelivered, d)
+		l.undeliver(d, header, cause, segment.Flags(header[flagsAt]).Has(segment.SYN))
 	}
+}
+
+// failQueuedFrom drops what waits on a link with an IPv6 source that we have given up.
+func (l *Layer) failQueuedFrom(link int, source netip.Addr, cause error) {
+	e := l.links[link].ethernet
+	for use := e.byUse.Front(); use != nil; use = use.Next() {
+		n, _ := use.Value.(*neighbour)
+		n.queue.frames = slices.DeleteFunc(n.queue.frames, func(frame drivers.Packet) bool {
+			d := Datagram{Link: link}
+			header := tcpOf(frame.Data[ethernetLen:], &d)
+			if d.Local != source {
+				return false
+			}
+			freed := cap(frame.Data) + frameCost
+			n.queue.cost -= freed
+			e.queued -= freed
+			l.drop(dropFromDuplicate)
+			if len(header) >= segment.HeaderLen {
+				l.undeliver(d, header, cause, true)
+			}
+			return true
+		})
+	}
+}
+
+// undeliver keeps an error about the segment with this header, between d's addresses.
+func (l *Layer) undeliver(d Datagram, header []byte, cause error, hard bool) {
+	d.Payload = bytes.Clone(header[:minQuote])
+	d.Error = &Error{Err: cause, Hard: hard, From: d.Local}
+	l.undelivered = append(l.undelivered, d)
 }
 
 // tcpOf returns the start of the TCP segment in a packet of ours, if there is
@@ -109,8 +139,8 @@ func tcpOf(b []byte, d *Datagram) []byte {
 }
 
 // Undelivered reports whether d now holds an error about a segment whose next hop
-// was not found. The error is Hard for a SYN only. Call it after Flush, until it
-// reports false.
+// was not found, which is Hard for a SYN only; or whose source is a duplicate, which
+// is always Hard. Call it after Flush, until it reports false.
 //
 // Engine only.
 func (l *Layer) Undelivered(d *Datagram) bool {

@@ -11,6 +11,7 @@ import (
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/internal/engine"
+	"github.com/stackhost/stackhost/ip"
 )
 
 func onEthernet(t *testing.T, test func(*testing.T, *world)) {
@@ -63,4 +64,32 @@ func TestTimeoutsHaveTheNeighbourAskedForByR1(t *testing.T) {
 		w.until(time.Minute, func() bool { return client.TCP().Status().Timeouts == 3 })
 		check(t, "asked", asked, true)
 	})
+}
+
+func TestIdleEthernetLinkGoesQuiet(t *testing.T) {
+	onEthernet(t, func(t *testing.T, w *world) {
+		w.run(2 * time.Second)
+		check(t, "deadline", w.a.Deadline(), 0)
+		check(t, "has spoken", w.a.Stats().Links[0].PacketsOut > 0, w.a.addr.Is6())
+	})
+}
+
+func TestHostsThatStartWithOneAddressBothGiveItUp(t *testing.T) {
+	shared := netip.MustParsePrefix("fd00::99/64")
+	both := engine.Config{Links: []ip.Link{{Addresses: []netip.Prefix{shared}}}}
+	w := newWorld(t, setup{a: both, b: both, ipv6: true, info: drivers.Info{Framing: drivers.FramingEthernet}})
+	options := engine.DialOptions{Local: netip.AddrPortFrom(shared.Addr(), 0), Remote: netip.AddrPortFrom(w.b.addr, 80)}
+	start := w.now
+	early := w.a.dial(options)
+	w.until(time.Minute, func() bool { return early.TCP().State() == core.Closed })
+	check(t, "time to fail", w.now-start, oneWay)
+	check(t, "the cause of a dial under way", errors.Is(early.TCP().Err(), syscall.EADDRNOTAVAIL), true)
+	_, err := w.a.Dial(w.now, options)
+	check(t, "the cause of a later one", err, early.TCP().Err())
+
+	client, server := w.connect() // from the other address
+	w.transfer(client, server, 100_000)
+	for _, h := range []*host{w.a, w.b} {
+		check(t, "duplicates", h.Stats().Drops["duplicate_address"], 1)
+	}
 }

@@ -86,9 +86,13 @@ func prepare(t *testing.T, driver string, offload bool) opener {
 	}
 }
 
+func needTAP(t *testing.T) {
+	testenv.Need(t, unix.Access("/dev/net/tun", unix.R_OK|unix.W_OK) == nil, "/dev/net/tun")
+}
+
 // everyLink runs test for both drivers, with and without offload, each in a namespace.
 func everyLink(t *testing.T, test func(*testing.T, opener)) {
-	testenv.Need(t, unix.Access("/dev/net/tun", unix.R_OK|unix.W_OK) == nil, "/dev/net/tun")
+	needTAP(t)
 	for _, driver := range []string{"tap", "packet"} {
 		for _, offload := range []bool{true, false} {
 			t.Run(fmt.Sprintf("%s,offload=%t", driver, offload), func(t *testing.T) {
