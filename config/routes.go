@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -13,9 +14,10 @@ import (
 // Route sends what is for To out of a link, to the router Via if that is set.
 type Route struct {
 	To  netip.Prefix `setting:"to,label,required" help:"a network, such as 0.0.0.0/0"`
-	Via netip.Addr   `setting:"via" help:"the router"`
+	Via netip.Addr   `setting:"via" help:"the router. A link-local one may name its link, like fe80::1%lan"`
 	// Link is spelt as the link's Name is. A file may leave it out if Via is on a
-	// link's network or there is only one link.
+	// link's network or there is only one link; or if Via is link-local, and has a
+	// zone or only one link has IPv6. Loading moves the zone here.
 	Link string `setting:"link" help:"a link's name. Without it: the link on whose network via is, or the only link"`
 }
 
@@ -37,6 +39,13 @@ func (c *Config) checkRoutes(d *settings.Document) {
 		key := fmt.Sprint("routes.", i)
 		if r.To.Addr().Is4In6() {
 			d.Errorf(key+".to", "write an IPv4 network in its own form, like 10.0.0.0/8")
+		}
+		if zone := r.Via.Zone(); zone != "" && isLinkLocal6(r.Via) {
+			r.Via = r.Via.WithZone("")
+			r.Link = cmp.Or(r.Link, zone)
+			if !strings.EqualFold(r.Link, zone) {
+				d.Errorf(key+".via", "names the link %s, but link is %s", schema.Quote(zone), schema.Quote(r.Link))
+			}
 		}
 		switch {
 		case !r.Via.IsValid():
@@ -78,5 +87,16 @@ func (c *Config) linkTo(router netip.Addr) string {
 			return l.Name
 		}
 	}
+	var withIPv6 []string
+	for _, l := range c.Links {
+		if slices.ContainsFunc(l.Addresses, func(p netip.Prefix) bool { return p.Addr().Is6() }) {
+			withIPv6 = append(withIPv6, l.Name)
+		}
+	}
+	if len(withIPv6) == 1 && isLinkLocal6(router) {
+		return withIPv6[0]
+	}
 	return ""
 }
+
+func isLinkLocal6(a netip.Addr) bool { return a.Is6() && a.IsLinkLocalUnicast() }
