@@ -127,14 +127,14 @@ func TestEveryFieldOfTheCoreHasAKey(t *testing.T) {
   initial_window: 4, ecn: request, nagle: yes, pacing: on, mtu_probing: off, ack_delay: 5ms,
   keepalive: {enable: true, idle: 6s, interval: 7s, count: 8}, warn_after: 09, connect_timeout: never,
   user_timeout: 1h30m, orphan_timeout: 11s, msl: 12s, ttl: 13.0, dscp: 0x2e, rfc5961: false,
-  check_precedence: true, check_security: true, security: 0012}`).TCP)
+  abort_on_icmp: true, check_precedence: true, check_security: true, security: 0012}`).TCP)
 	same(t, "the section", got, core.Config{
 		SendBuffer: 1024, ReceiveBuffer: 2000, UnsentLimit: 3, InitialWindow: 4, ECN: core.ECNRequest,
 		Nagle: true, Pacing: true, NoMTUProbing: true, AckDelay: 5 * time.Millisecond,
 		KeepAlive: core.KeepAlive{Enable: true, Idle: 6 * time.Second, Interval: 7 * time.Second, Count: 8},
 		WarnAfter: 9, ConnectTimeout: -1, UserTimeout: 90 * time.Minute, OrphanTimeout: 11 * time.Second,
 		MSL: 12 * time.Second, TTL: 13, DSCP: 46, NoRFC5961: true, CheckPrecedence: true, CheckSecurity: true,
-		Security: []byte{0, 0x12},
+		AbortOnICMP: true, Security: []byte{0, 0x12},
 	})
 	for f, v := range reflect.ValueOf(got).Fields() {
 		if v.IsZero() && f.Type.Kind() != reflect.Interface && f.Name != "Options" {
@@ -157,7 +157,9 @@ func TestProfileSetsDefaultsAndWarns(t *testing.T) {
 		"services: [{type: echo, listen: ':7', tcp: {isn: rfc6528, rfc5961: true}}]")
 	names, rest := coreOf(t, c.TCP)
 	same(t, "the plugins", names, "newreno rfc793 clock mss")
-	want := core.Config{ECN: core.ECNOff, NoRFC5961: true, CheckPrecedence: true, CheckSecurity: true}
+	want := core.Config{
+		ECN: core.ECNOff, NoRFC5961: true, AbortOnICMP: true, CheckPrecedence: true, CheckSecurity: true,
+	}
 	same(t, "the rest", rest, want.WithDefaults())
 	names, rest = coreOf(t, c.Services[0].TCP)
 	same(t, "the service's plugins", names, "newreno rfc793 rfc6528 mss")

@@ -53,6 +53,7 @@ type TCP struct {
 	DSCP uint8 `setting:"dscp" default:"0" help:"Diffserv code point"`
 
 	NoRFC5961       bool   `setting:"rfc5961,invert" preset:"rfc793=false" help:"guard against blind resets and blind data"`
+	AbortOnICMP     bool   `setting:"abort_on_icmp" preset:"rfc793=true" help:"let an ICMP port unreachable, protocol unreachable or prohibited end an established connection, and not only a handshake"`
 	CheckPrecedence bool   `setting:"check_precedence" preset:"rfc793=true" help:"apply RFC 793's precedence rules to the top three bits of dscp"`
 	CheckSecurity   bool   `setting:"check_security" preset:"rfc793=true" help:"reset a connection whose segments do not carry security"`
 	Security        []byte `setting:"security" help:"data of the IPv4 security option: up to 38 bytes"`
@@ -78,6 +79,7 @@ func (t TCP) Core() (core.Config, error) {
 		WarnAfter: t.WarnAfter, ConnectTimeout: t.ConnectTimeout, UserTimeout: t.UserTimeout,
 		OrphanTimeout: t.OrphanTimeout, MSL: t.MSL, TTL: t.TTL, DSCP: t.DSCP, NoRFC5961: t.NoRFC5961,
 		CheckPrecedence: t.CheckPrecedence, CheckSecurity: t.CheckSecurity, Security: slices.Clone(t.Security),
+		AbortOnICMP: t.AbortOnICMP,
 	}
 	errs := make([]error, 3+len(t.Options))
 	c.Congestion, errs[0] = settings.New(plugins.Congestion, t.Congestion)

@@ -17,6 +17,10 @@ type news struct {
 	resent int
 	// original says that data sent only once, before the present recovery, arrived.
 	original bool
+	// marked says that the ACK echoes a congestion mark.
+	marked bool
+	// windowSet says that an undo has set the window, which this ACK must not also grow.
+	windowSet bool
 	// duplicate is meant as in RFC 5681 §2, and only for an ACK without SACK blocks.
 	duplicate bool
 	dsack     segment.Range
@@ -34,9 +38,10 @@ func (n *news) predates(t Time) bool {
 	return n.stamps.Tick > 0 && n.stamps.EchoSent+n.stamps.Tick <= t
 }
 
-// acknowledge is the sender's work on an ACK between SND.UNA and SND.NXT.
+// acknowledge is the sender's work on an ACK up to SND.NXT. Of one that a later ACK
+// has overtaken, only the SACK blocks count.
 func (c *Conn) acknowledge(now Time, in *Inbound, options *OptionResult, windowChanged bool) {
-	if c.snd.wnd == 0 || c.snd.outstanding() == 0 {
+	if c.snd.wnd == 0 || c.snd.outstanding() == 0 && !c.life.heldByLink {
 		// A peer that answers may keep its window closed for ever (MUST-37, SHLD-17).
 		c.stopWaiting()
 	}
@@ -44,14 +49,18 @@ func (c *Conn) acknowledge(now Time, in *Inbound, options *OptionResult, windowC
 	if c.snd.outstanding() == 0 && options.NumSACK == 0 && !s.tail.out {
 		return
 	}
-	n := news{now: now, stamps: options.Timestamps, acked: in.Ack.Sub(c.snd.una), highest: s.rack.highest}
+	n := news{now: now, stamps: options.Timestamps, highest: s.rack.highest}
+	if !in.Ack.Before(c.snd.una) {
+		n.acked = in.Ack.Sub(c.snd.una)
+		n.marked = c.ecn.on && in.Flags.Has(segment.ECE)
+	}
 	if n.acked > 0 {
 		c.deliver(&n, segment.Range{Start: c.snd.una, End: in.Ack}, true)
 		c.advanceUna(in.Ack)
 		s.rack.sacked = 0
 	}
 	if c.sack {
-		c.readSACK(&n, options.SACK[:min(max(options.NumSACK, 0), maxSACKBlocks)])
+		c.readSACK(&n, in.Ack, options.SACK[:min(max(options.NumSACK, 0), maxSACKBlocks)])
 	}
 	s.rack.highest = n.highest.Max(c.snd.una)
 	// Neither the peer's probes nor its answers to ours tell of data arriving.
@@ -61,16 +70,18 @@ func (c *Conn) acknowledge(now Time, in *Inbound, options *OptionResult, windowC
 	c.countDuplicates(&n)
 
 	roundStart := s.rate.arrive(&n)
+	c.raiseCeiling(&n)
 	c.undoIfNeedless(&n)
 	rtt := c.timeAck(&n, roundStart)
 	if n.acked > 0 {
 		c.progress(now)
 		c.confirmMTU(now)
+	} else {
+		c.deferTimeout(&n)
 	}
-	marked := c.ecn.on && in.Flags.Has(segment.ECE)
-	c.recoverLosses(&n, marked)
+	c.recoverLosses(&n)
 	if n.delivered > 0 || n.acked > 0 {
-		c.tellAck(&n, rtt, roundStart, marked)
+		c.tellAck(&n, rtt, roundStart)
 	}
 	c.reduceProportionally(n.delivered, n.acked > 0)
 	if n.acked > 0 {
@@ -97,7 +108,7 @@ func (c *Conn) advanceUna(ack segment.Seq) {
 }
 
 // readSACK takes in the blocks that make sense and ignores the rest.
-func (c *Conn) readSACK(n *news, blocks []segment.Range) {
+func (c *Conn) readSACK(n *news, ack segment.Seq, blocks []segment.Range) {
 	board := &c.sender.board
 	// A late original can be reported as a duplicate many windows after its copy.
 	oldest := c.snd.una.Add(-int(min(c.counts.sent, MaxWindow)))
@@ -105,7 +116,7 @@ func (c *Conn) readSACK(n *news, blocks []segment.Range) {
 		if b.Len() <= 0 || !b.End.In(oldest, c.snd.nxt+1) || b.Len() > int(c.snd.maxWnd) {
 			continue
 		}
-		if i == 0 && c.startsWithDSACK(blocks) {
+		if i == 0 && startsWithDSACK(ack, blocks) {
 			n.dsack = b
 		} else if b.Start.After(c.snd.una) && board.admits(b, c.snd.outstanding()) {
 			before := n.delivered
@@ -117,9 +128,9 @@ func (c *Conn) readSACK(n *news, blocks []segment.Range) {
 
 // startsWithDSACK reports whether the first block tells of a duplicate: it lies below
 // the ACK, or inside the second block (RFC 2883 §5).
-func (c *Conn) startsWithDSACK(blocks []segment.Range) bool {
+func startsWithDSACK(ack segment.Seq, blocks []segment.Range) bool {
 	first := blocks[0]
-	if !first.End.After(c.snd.una) {
+	if !first.End.After(ack) {
 		return true
 	}
 	return len(blocks) > 1 && !first.Start.Before(blocks[1].Start) && !first.End.After(blocks[1].End)
@@ -156,7 +167,7 @@ func (c *Conn) deliver(n *news, r segment.Range, cumulative bool) {
 	s.board.take(c.env, &s.board.lost, r, visit)
 }
 
-func (c *Conn) tellAck(n *news, rtt time.Duration, roundStart, marked bool) {
+func (c *Conn) tellAck(n *news, rtt time.Duration, roundStart bool) {
 	s := c.sender
 	a := &c.env.ack
 	c.describe(n.now, &a.Flow)
@@ -164,7 +175,7 @@ func (c *Conn) tellAck(n *news, rtt time.Duration, roundStart, marked bool) {
 	a.SACKed = n.sacked
 	a.Delivered = n.delivered
 	a.Marked = 0
-	if marked {
+	if n.marked {
 		a.Marked = n.delivered
 	}
 	a.Lost = int(min(s.rate.lost-s.rate.lostAtAck, MaxWindow))
@@ -174,7 +185,8 @@ func (c *Conn) tellAck(n *news, rtt time.Duration, roundStart, marked bool) {
 	a.Timestamps = n.stamps
 	// What may be the first sign of a loss must not grow the window (RFC 3042 §2),
 	// unless the path is known to reorder.
-	a.WindowLimited = s.windowLimited() && (n.acked > 0 || c.sack && s.rack.reordering)
+	mayGrow := n.acked > 0 || c.sack && s.rack.reordering
+	a.WindowLimited = mayGrow && s.windowLimited() && !n.windowSet
 	s.rate.sample(n, c.rtt.least(), &a.Rate)
 	c.steer(n.now, func() { s.controller.OnAck(&s.control, a) })
 }

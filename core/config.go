@@ -60,6 +60,10 @@ type Config struct {
 	// NoRFC5961 acts on any RST or SYN inside the window and accepts any old
 	// acknowledgment, as RFC 793 did. It lets blind attackers reset connections.
 	NoRFC5961 bool
+	// AbortOnICMP lets an ICMP "port unreachable", "protocol unreachable" or
+	// "prohibited" end an established connection, as RFC 1122 advised, and not only a
+	// handshake. It lets blind attackers reset connections.
+	AbortOnICMP bool
 	// CheckPrecedence applies RFC 793's rules to the top three bits of DSCP.
 	CheckPrecedence bool
 	// CheckSecurity resets a connection whose segments do not carry Security.

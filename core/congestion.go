@@ -77,6 +77,9 @@ func (c *Control) Standard(e *Event) {
 	switch e.Kind {
 	case EventRecovery, EventMarked:
 		c.Threshold = max(min(e.Outstanding, c.Window)/2, 2*e.MSS)
+		if e.Kind == EventMarked { // RFC 3168 §6.1.2: marks halve it down to one segment
+			c.Window = max(c.Window/2, e.MSS)
+		}
 		c.Window = min(c.Window, c.Threshold)
 	case EventTimeout:
 		if !e.Repeated {
@@ -245,7 +248,8 @@ type Event struct {
 	// Idle belongs to EventIdle.
 	Idle time.Duration
 	// PriorWindow and PriorThreshold belong to EventUndo: the values from
-	// before the needless reduction.
+	// before the needless reduction, or under an [EifelResponder] those of RFC 4015.
+	// The core keeps a restored window from leaving in one burst.
 	PriorWindow, PriorThreshold int
 	// InitialWindow is the configured initial window at the present MSS.
 	InitialWindow int

@@ -106,6 +106,7 @@ type liveness struct {
 	probes       uint8 // window probes since the window closed
 	keepAlives   uint8 // unanswered
 	waiting      bool
+	heldByLink   bool // the wait is for room on the link, and ends with the next Output
 }
 
 // Path is what IP knows of the way to the peer. Sizes count options and data.
@@ -211,7 +212,7 @@ func (c *Conn) enterTimeWait(now Time) {
 // shed gives up all that only a connection which can still send needs.
 func (c *Conn) shed() {
 	c.timers = [numTimers]Time{}
-	c.life.waiting = false
+	c.stopWaiting()
 	c.hold = nil
 	c.stopSender()
 	c.env.release(c.policy.config.RTO, c.rtt.estimator)

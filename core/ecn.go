@@ -1,6 +1,10 @@
 package core
 
-import "github.com/stackhost/stackhost/core/segment"
+import (
+	"time"
+
+	"github.com/stackhost/stackhost/core/segment"
+)
 
 // The ECN field of the IP header (RFC 3168 §5).
 const (
@@ -44,6 +48,42 @@ func (c *Conn) noteECN(in *Inbound) {
 		e.echo = true
 		c.owed.ack = c.owed.ack || len(in.Payload) > 0
 	}
+}
+
+// answerEcho is the sender's part.
+func (c *Conn) answerEcho(n *news) {
+	s := c.sender
+	r := &c.sender.recovery
+	if !n.marked {
+		if n.acked > 0 {
+			r.pauses = 0
+		}
+		return
+	}
+	r.undo.possible = false
+	// RFC 3168 §6.1.2: an echo is news only once CWR can have arrived.
+	if r.phase != PhaseOpen || c.snd.una == r.until || c.ecn.oweCWR {
+		return
+	}
+	before := s.control.Window
+	c.reduce(n.now, PhaseMarked, EventMarked, n.acked)
+	if max(before, s.control.Window) < 2*c.size.mss() {
+		c.pauseForMark(n.now)
+	}
+}
+
+const (
+	maxMarkPause     = 30 * time.Second // well within the default OrphanTimeout
+	maxMarkDoublings = 15
+)
+
+// pauseForMark slows a sender whose window is already down to one segment: the next
+// waits for a retransmission timeout, and twice as long each time that the mark
+// is repeated (RFC 3168 §6.1.2, RFC 9438 §4.6).
+func (c *Conn) pauseForMark(now Time) {
+	s := c.sender
+	s.paceAt = max(s.paceAt, now+min(c.rtt.rto<<s.recovery.pauses, maxMarkPause))
+	s.recovery.pauses = min(s.recovery.pauses+1, maxMarkDoublings)
 }
 
 // synECN returns the flags with which a SYN or SYN-ACK offers ECN. The third SYN

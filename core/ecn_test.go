@@ -1,7 +1,9 @@
 package core_test
 
 import (
+	"fmt"
 	"testing"
+	"time"
 
 	"github.com/stackhost/stackhost/core"
 )
@@ -52,6 +54,35 @@ func TestEchoOnAWholeFlightHalvesIt(t *testing.T) {
 		p.fly(withSACK, 10_000)
 		p.in("AE ack=10001")
 		p.controls(core.PhaseMarked, 5000, 5000)
+	})
+}
+
+// RFC 3168 §6.1.2, RFC 9438 §4.6.
+func TestMarksAtAWindowOfOneMakeTheSenderPause(t *testing.T) {
+	run(t, func(p *peer) {
+		p.ecn = true
+		p.config.InitialWindow = 2
+		p.fly(withSACK, 30_000)
+		p.in("AE ack=2001")
+		p.expect("from two segments to one", "AW 2001:3001")
+		next := 3001
+		answer := func(flags string) {
+			p.wait(p.rtt)
+			p.in("%s ack=%d", flags, next)
+			next += 1000
+		}
+		for _, pause := range []time.Duration{300 * ms, 600 * ms, 1200 * ms} {
+			answer("AE")
+			p.after(pause, "a timeout, doubled each time", fmt.Sprintf("AW %d:%d", next-1000, next))
+		}
+		answer("A")
+		p.expect("no mark, no pause", fullSegments(next-1000, next+1000)...)
+		next += 1000
+		answer("AE")
+		p.take()
+		answer("AE")
+		p.after(300*ms, "the doubling starts again", "AW len=1000")
+		equal(p, "timeouts", p.conn.Status().Timeouts, 0)
 	})
 }
 

@@ -292,7 +292,13 @@ func (c *Conn) checkACK(now Time, in *Inbound, options *OptionResult) bool {
 		c.snd.setWindow(in.Seq, int(in.Window)<<c.snd.scale)
 		c.establish(now, in)
 	}
-	if c.state == TimeWait || in.Ack.Before(c.snd.una) {
+	if c.state == TimeWait {
+		return true
+	}
+	if in.Ack.Before(c.snd.una) {
+		if c.sack && options.NumSACK > 0 { // a D-SACK is sent only once (RFC 2883 §4)
+			c.acknowledge(now, in, options, false)
+		}
 		return true
 	}
 	c.acknowledge(now, in, options, c.updateWindow(in))

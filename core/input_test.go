@@ -159,7 +159,40 @@ func TestICMPErrors(t *testing.T) {
 		equal(p, "the soft error", p.conn.Status().SoftError, error(syscall.EHOSTUNREACH))
 		p.in("A ack=51")
 		equal(p, "the soft error after progress", p.conn.Status().SoftError, nil)
-		p.conn.Unreachable(p.iss+51, syscall.ECONNREFUSED, true)
+	})
+}
+
+// RFC 5927 §5.2.
+func TestHardErrorIsSoftOnceEstablished(t *testing.T) {
+	for _, state := range []core.State{core.Established, core.CloseWait} {
+		run(t, func(p *peer) {
+			p.start(state)
+			p.write(100)
+			equal(p, "believed", p.conn.Unreachable(p.iss+1, syscall.ECONNREFUSED, true), true)
+			p.inState(state)
+			equal(p, "reports", p.conn.TakeReports(), core.ReportSoftError)
+			p.wait(15 * time.Minute)
+			p.ended(syscall.ECONNREFUSED)
+		})
+	}
+}
+
+// SHLD-26.
+func TestHardErrorEndsAHandshakeOrWhatTheUserChose(t *testing.T) {
+	for _, state := range []core.State{core.SynSent, core.SynReceived} {
+		run(t, func(p *peer) {
+			p.start(state)
+			p.conn.Unreachable(p.iss, syscall.ECONNREFUSED, true)
+			p.ended(syscall.ECONNREFUSED)
+		})
+	}
+	run(t, func(p *peer) {
+		p.config.AbortOnICMP = true
+		p.start(core.Established)
+		p.write(100)
+		p.conn.Unreachable(p.iss+1, syscall.EHOSTUNREACH, false)
+		p.inState(core.Established)
+		p.conn.Unreachable(p.iss+1, syscall.ECONNREFUSED, true)
 		p.ended(syscall.ECONNREFUSED)
 	})
 }

@@ -98,7 +98,8 @@ func (c *Conn) mtuProbeSize(now Time) int {
 	}
 	// Enough must follow the probe for its loss to show without a timeout.
 	n := size - int(z.overhead)
-	if need := n + (dupThresh+1)*z.mss(); min(c.snd.unsent(), c.snd.edge().Sub(c.snd.nxt), s.control.Window) < need {
+	room := min(c.snd.unsent(), c.snd.edge().Sub(c.snd.nxt), c.congestionWindow())
+	if room < n+(dupThresh+1)*z.mss() {
 		return 0
 	}
 	return n
@@ -152,6 +153,7 @@ func (c *Conn) TooBig(now Time, seq segment.Seq, maxSegment int) bool {
 	if !c.inFlightAt(seq) {
 		return false
 	}
+	c.retryPlainSYN()
 	z := &c.size
 	s := c.sender
 	size := max(maxSegment, z.floor())

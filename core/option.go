@@ -160,9 +160,15 @@ type OptionOutput struct {
 	// UserTimeout is the connection's user timeout, negative if it has none.
 	UserTimeout time.Duration
 
-	// EarlyData is the one field that a handler sets: in a first SYN, the peer's
-	// MSS as remembered, to let queued data ride in the SYN (RFC 7413).
+	// A handler may set the last two fields, in a first SYN.
+
+	// EarlyData is the peer's MSS as remembered. It lets queued data ride in the
+	// SYN (RFC 7413).
 	EarlyData int
+	// Tentative says that the handler would leave its option out of a retransmission.
+	// An ICMP error about this SYN, as about one with data, then brings that
+	// retransmission at once and does not end the dial.
+	Tentative bool
 }
 
 // Signer is implemented by an OptionHandler that authenticates whole segments.

@@ -6,6 +6,9 @@ import "github.com/stackhost/stackhost/core/segment"
 //
 // Engine only.
 func (c *Conn) Output(now Time, out *Outbound) bool {
+	if c.life.heldByLink {
+		c.stopWaiting()
+	}
 	switch {
 	case c.owed.reset != 0:
 		return c.outputReset(now, out)
@@ -67,6 +70,11 @@ func (c *Conn) outputSYN(now Time, out *Outbound) bool {
 	if !c.active && c.rtt.synsSent == 0 {
 		c.confirmScaling()
 	}
+	if c.rtt.synsSent > 0 {
+		c.counts.retransmits++
+		c.env.totals.Retransmits++
+	}
+	c.rtt.tentative = c.state == SynSent && c.rtt.synsSent == 0 && (n > 0 || c.env.optionOutput.Tentative)
 	c.owed.syn = false
 	c.timeSYN(now)
 	return c.build(&h, options, n, out)

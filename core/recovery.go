@@ -12,6 +12,9 @@ type recovery struct {
 	flightAtStart   int32
 	window          int32
 
+	// ceiling, unless zero, limits the data in flight after an undo; see startCeiling.
+	ceiling int32
+
 	until segment.Seq // the phase ends when this is acknowledged
 
 	// duplicated is the data that duplicate ACKs have stood for, without SACK.
@@ -20,6 +23,8 @@ type recovery struct {
 	// counts as in flight again, but not as delivered again.
 	recounted  int32
 	duplicates uint8
+	// pauses counts the marks in a row that found the window at one segment.
+	pauses uint8
 	// echoes says that duplicate ACKs may come from what a timeout resent (RFC 6582 §4).
 	echoes bool
 	// laterLoss says that data beyond until has been lost in this phase.
@@ -70,7 +75,7 @@ func (r *recovery) forgetDuplicates() {
 }
 
 // recoverLosses moves between the phases on an ACK.
-func (c *Conn) recoverLosses(n *news, marked bool) {
+func (c *Conn) recoverLosses(n *news) {
 	s := c.sender
 	r := &c.sender.recovery
 	if c.repairedByProbe(n) && r.phase == PhaseOpen {
@@ -98,13 +103,7 @@ func (c *Conn) recoverLosses(n *news, marked bool) {
 	if lost := s.board.lost.first; !c.sack && lost != nil && lost.Start == c.snd.una && r.frto != frtoSecondAck {
 		s.force = true
 	}
-	if marked {
-		r.undo.possible = false
-		// RFC 3168 §6.1.2: an echo is news only once CWR can have arrived.
-		if r.phase == PhaseOpen && c.snd.una != r.until && !c.ecn.oweCWR {
-			c.reduce(n.now, PhaseMarked, EventMarked, n.acked)
-		}
-	}
+	c.answerEcho(n)
 }
 
 // finishPhase acts on the ACK of all that was outstanding when the phase began.
@@ -200,6 +199,7 @@ func (c *Conn) reduce(now Time, phase Phase, kind EventKind, acked int) {
 	r.phase = phase
 	r.until = c.snd.nxt
 	c.ecn.oweCWR = c.ecn.on
+	r.ceiling = 0
 	r.delivered = 0
 	r.sent = 0
 	e := c.newEvent(now, kind)
@@ -254,6 +254,7 @@ func (c *Conn) retransmitAll(now Time) {
 	r.phase = PhaseTimeout
 	r.until = c.snd.nxt
 	c.ecn.oweCWR = c.ecn.on
+	r.ceiling = 0
 	r.undo.timeout = true
 	r.laterLoss = false
 	if s.search.probe.Len() > 0 {

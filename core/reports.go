@@ -26,21 +26,24 @@ func (c *Conn) TakeReports() Reports {
 }
 
 // Unreachable acts on an ICMP error about the segment at seq (RFC 9293 §3.9.2.2,
-// MUST-54), and reports whether it is believed. A hard error ends the connection
-// (SHLD-26). A soft one must not (MUST-56), but is reported (SHLD-25) and is the
-// cause given if the connection then times out.
+// MUST-54), and reports whether it is believed. A hard error ends a handshake, and
+// with Config.AbortOnICMP any connection (SHLD-26, RFC 5927 §5.2). Other errors end
+// nothing (MUST-56), but are reported (SHLD-25) and are the cause given if the
+// connection then times out.
 //
 // Engine only.
 func (c *Conn) Unreachable(seq segment.Seq, err error, hard bool) bool {
-	switch {
-	case !c.inFlightAt(seq):
+	if !c.inFlightAt(seq) {
 		return false
-	case hard:
-		c.terminate(err)
-	default:
-		c.life.softError = err
-		c.reports |= ReportSoftError
 	}
+	retrying := c.retryPlainSYN()
+	fragile := c.sender == nil || c.policy.config.AbortOnICMP
+	if hard && fragile && !retrying {
+		c.terminate(err)
+		return true
+	}
+	c.life.softError = err
+	c.reports |= ReportSoftError
 	return true
 }
 

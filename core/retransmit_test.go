@@ -4,10 +4,13 @@ import (
 	"fmt"
 	"math/bits"
 	"math/rand/v2"
+	"syscall"
 	"testing"
 	"time"
 
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/plugins/options/usertimeout"
+	"github.com/stackhost/stackhost/plugins/rto/rfc6298"
 )
 
 // MUST-18, MUST-19.
@@ -228,5 +231,38 @@ func TestScatteredLossesNeedNoTimeout(t *testing.T) {
 		st := p.conn.Status()
 		equal(p, fmt.Sprintf("timeouts and resends for losses %07b", pattern),
 			[2]int64{st.Timeouts, st.Retransmits}, [2]int64{0, int64(bits.OnesCount(uint(pattern)))})
+	}
+}
+
+func TestTimerWaitsWhileSACKsShowTheQueueDraining(t *testing.T) {
+	run(t, func(p *peer) {
+		p.fly(withSACK, 10_000)
+		p.in("A sack=1001:4001")
+		p.expect("the hole", "A 1:1001")
+		for end := 5001; end <= 10_001; end += 1000 {
+			p.wait(p.conn.Status().Timeout - ms)
+			p.in("A sack=1001:%d", end)
+		}
+		p.expect("the copy is behind all of those")
+		p.after(p.conn.Status().Timeout, "but no more of them", "A 1:1001")
+	})
+}
+
+// RFC 5482 §3.1.
+func TestAgreedUserTimeoutOutlastsTheRetransmissionTimeout(t *testing.T) {
+	for rto, want := range map[time.Duration]time.Duration{900 * ms: time.Second, 3 * time.Second: 6 * time.Second} {
+		run(t, func(p *peer) {
+			agreed := usertimeout.Settings{Min: time.Second, Max: time.Second}
+			p.config.Options = append(p.config.Options, must(usertimeout.New(agreed)))
+			p.config.RTO = must(rfc6298.New(rfc6298.Settings{Min: rto, Granularity: ms}))
+			p.offer = withoutSACK
+			p.start(core.Established)
+			p.write(100)
+			p.wait(want - 1)
+			equal(p, "retransmissions", p.conn.Status().Retransmits, 1)
+			p.inState(core.Established)
+			p.wait(1)
+			p.ended(syscall.ETIMEDOUT)
+		})
 	}
 }

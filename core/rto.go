@@ -10,6 +10,15 @@ type RTO interface {
 	NewEstimator(ConnInfo) Estimator
 }
 
+// EifelResponder is implemented by an RTO that also decides how sending resumes
+// after a needless timeout.
+type EifelResponder interface {
+	// EifelResponse reports whether step 9 of RFC 4015 applies: the window restarts
+	// from the data in flight, and slow start leads back to what it was. Otherwise
+	// the window and the threshold get their old values at once.
+	EifelResponse() bool
+}
+
 // Estimator sets one connection's retransmission timeout. It may also implement
 // [Releaser].
 type Estimator interface {

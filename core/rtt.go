@@ -14,6 +14,8 @@ type roundTrip struct {
 	periodStart Time
 	synsSent    uint8
 	hurried     bool
+	// tentative says that the one SYN so far had data, or an option, that the next will lack.
+	tentative bool
 }
 
 const minRTTPeriod = 5 * time.Minute
@@ -75,6 +77,16 @@ func (c *Conn) timeSYN(now Time) {
 func (c *Conn) hurrySYN() {
 	c.owed.syn = c.owed.syn || !c.rtt.hurried
 	c.rtt.hurried = true
+}
+
+// retryPlainSYN acts on an ICMP error about a tentative SYN, which the path may pass
+// without its extras (RFC 7413 §4.1.3.1). It reports whether there was such a SYN.
+func (c *Conn) retryPlainSYN() bool {
+	if c.state != SynSent || !c.rtt.tentative {
+		return false
+	}
+	c.owed.syn = true
+	return true
 }
 
 // finishTiming takes the sample of the handshake. A SYN cookie leaves none.

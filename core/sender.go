@@ -136,6 +136,9 @@ func (c *Conn) congestionWindow() int {
 	if s.recovery.phase.Reducing() && !c.policy.traits.OwnRecovery {
 		return max(int(s.recovery.window), c.size.mss())
 	}
+	if s.capped() {
+		return max(int(s.recovery.ceiling), c.size.mss())
+	}
 	return s.control.Window
 }
 
@@ -169,5 +172,8 @@ func (c *Conn) noteUsage(limited bool) {
 
 // windowLimited lets slow start reach twice what has been used.
 func (s *sender) windowLimited() bool {
+	if s.capped() {
+		return false
+	}
 	return s.usage.limited || s.control.Window < s.control.Threshold && s.control.Window/2 < int(s.usage.peak)
 }

@@ -104,8 +104,6 @@ func (c *Conn) retransmissionTimeout(now Time) {
 	c.timers[timerRetransmit] = now + c.rtt.rto
 	if c.state.opening() {
 		c.owed.syn = true
-		c.counts.retransmits++
-		c.env.totals.Retransmits++
 		return
 	}
 	c.suspectBlackHole(now)
@@ -129,6 +127,30 @@ func (c *Conn) progress(now Time) {
 	}
 }
 
+// deferTimeout restarts the timer on a SACK for data that left before the first
+// segment was last sent. That copy is further back in the same queue, so it cannot
+// be overdue yet, however much the queue has grown. Linux does the same.
+func (c *Conn) deferTimeout(n *news) {
+	first := c.sender.board.flight.first
+	if n.latest.order == 0 || first == nil || first.Start != c.snd.una {
+		return
+	}
+	if n.latest.order < first.value.order && c.timers[timerRetransmit] != 0 {
+		c.timers[timerRetransmit] = n.now + c.rtt.rto
+	}
+}
+
+// HeldByLink is for a caller whose link has no room for Output. Queued data then
+// waits no longer than the user timeout, just as if it had been sent and lost.
+//
+// Engine only.
+func (c *Conn) HeldByLink(now Time) {
+	if c.sender != nil && c.snd.una != c.snd.last() && !c.life.waiting {
+		c.await(now)
+		c.life.heldByLink = true
+	}
+}
+
 // await starts the user timeout, unless it is running: an answer is now due.
 func (c *Conn) await(now Time) {
 	if !c.life.waiting {
@@ -140,13 +162,19 @@ func (c *Conn) await(now Time) {
 
 func (c *Conn) stopWaiting() {
 	c.life.waiting = false
+	c.life.heldByLink = false
 	c.timers[timerUser] = 0
 }
 
 func (c *Conn) armUserTimer() {
 	limit := c.userTimeout()
-	if c.state.opening() {
+	switch {
+	case c.state.opening():
 		limit = c.policy.config.ConnectTimeout // MUST-23
+	case c.agreedTimeout() && limit <= c.rtt.rto:
+		// RFC 5482 §3.1: no option may end the connection before its first
+		// retransmission. Twice the timeout leaves time for an answer to that.
+		limit = 2 * c.rtt.rto
 	}
 	c.timers[timerUser] = 0
 	if c.life.waiting && limit > 0 {
@@ -154,8 +182,11 @@ func (c *Conn) armUserTimer() {
 	}
 }
 
+// agreedTimeout reports whether the user timeout is one that an option has set.
+func (c *Conn) agreedTimeout() bool { return c.life.peerTimeout > 0 && !c.policy.ownUserTimeout }
+
 func (c *Conn) userTimeout() time.Duration {
-	if c.life.peerTimeout > 0 && !c.policy.ownUserTimeout {
+	if c.agreedTimeout() {
 		return c.life.peerTimeout
 	}
 	return c.policy.config.UserTimeout

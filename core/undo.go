@@ -33,6 +33,17 @@ func (c *Conn) prepareUndo(timeout bool) {
 		window: int32(s.control.Window), threshold: int32(s.control.Threshold),
 		from: c.snd.una, to: c.snd.una, possible: true, timeout: timeout,
 	}
+	if timeout && c.eifelResponse() { // RFC 4015 §3.1, step 0
+		s.recovery.undo.threshold = int32(max(s.control.Threshold, c.snd.outstanding()))
+	}
+}
+
+func (c *Conn) eifelResponse() (wanted bool) {
+	policy := c.policy.config.RTO
+	if responder, ok := policy.(EifelResponder); ok {
+		c.env.guard(policy, func() { wanted = responder.EifelResponse() })
+	}
+	return wanted
 }
 
 func (r *recovery) noteResent(now Time, sent segment.Range) {
@@ -72,7 +83,6 @@ func (c *Conn) undoIfNeedless(n *news) {
 	}
 	u.possible = false
 	s.force = false
-	c.ecn.oweCWR = false
 	s.board.forgive()
 	if u.timeout {
 		s.rack.order = 0 // it may have taken the original's ACK for the copy's
@@ -80,14 +90,64 @@ func (c *Conn) undoIfNeedless(n *news) {
 	} else {
 		s.rack.reordering = true
 	}
+	if n.marked { // nothing was lost, but there is congestion (RFC 4015 §3.4)
+		r.frto = frtoOff
+		return
+	}
+	c.restoreWindow(n)
+}
+
+// restoreWindow takes back the reduction.
+func (c *Conn) restoreWindow(n *news) {
+	r := &c.sender.recovery
+	c.ecn.oweCWR = false
 	e := c.newEvent(n.now, EventUndo)
-	e.PriorWindow = int(u.window)
-	e.PriorThreshold = int(u.threshold)
+	e.PriorWindow = int(r.undo.window)
+	e.PriorThreshold = int(r.undo.threshold)
+	if r.undo.timeout && c.eifelResponse() { // RFC 4015 §3.1, step 9
+		e.PriorWindow = c.snd.outstanding() + min(n.acked, c.initialWindow())
+		n.windowSet = true
+	}
+	inUse := c.congestionWindow()
 	c.tell(e)
 	if r.phase != PhaseOpen {
 		r.forgetDuplicates()
 		c.reopen(n.now)
 	}
+	c.startCeiling(inUse)
+}
+
+// startCeiling keeps a restored window from leaving in one burst. When the ACK that
+// shows a reduction to be needless covers a whole flight, nothing is left to clock the
+// next one out. So beyond the window that was in use, only an initial window may join
+// what is in flight, and that ceiling then rises as in slow start. It binds every
+// controller, and leaves Control.Window as the controller set it.
+func (c *Conn) startCeiling(inUse int) {
+	if c.pacingRate() == 0 {
+		c.sender.recovery.ceiling = int32(min(max(inUse, c.inFlight()+c.initialWindow()), MaxWindow))
+	}
+}
+
+// raiseCeiling lifts the ceiling by what an ACK delivered, until it has no effect.
+func (c *Conn) raiseCeiling(n *news) {
+	s := c.sender
+	r := &c.sender.recovery
+	if r.ceiling == 0 {
+		return
+	}
+	ceiling := min(int(r.ceiling)+n.delivered, MaxWindow)
+	// What a delay held up is often acknowledged in one rush.
+	if heldUp := r.undo.timeout && !c.snd.una.After(r.until); heldUp {
+		ceiling = min(ceiling, c.inFlight()+c.initialWindow())
+	} else if ceiling >= s.control.Window {
+		ceiling = 0
+	}
+	r.ceiling = int32(ceiling)
+}
+
+// capped reports whether the ceiling, and not the window, limits the sender.
+func (s *sender) capped() bool {
+	return s.recovery.ceiling != 0 && int(s.recovery.ceiling) < s.control.Window
 }
 
 // weighTimestamp reports whether the originals have proved to be only late. After

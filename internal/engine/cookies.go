@@ -9,6 +9,8 @@ import (
 // cookieJar is what a listener remembers of its SYN cookies.
 type cookieJar struct {
 	until core.Time // one that we sent may come back until then
+	// dataUntil is the same for a cookie that answered a SYN with data.
+	dataUntil core.Time
 	// spent holds the latest that were redeemed, in two generations. Without it,
 	// a late duplicate of a short connection's request would be served again.
 	spent [2]map[cookie]bool
@@ -37,7 +39,19 @@ func (l *Listener) sendCookie(now core.Time, policy *core.Policy, path *ip.Path)
 	}
 	e.counts.cookiesSent++
 	l.cookies.until = now + core.CookieLife
+	if len(e.in.Payload) > 0 {
+		l.cookies.dataUntil = l.cookies.until
+	}
 	e.sendUnlessBlocked(now, path)
+}
+
+// withholdData takes the data off the present segment, a SYN, if it may be the
+// duplicate of one that got a cookie. Fast Open would hand that data to the application
+// on a connection that the client, having taken the cookie, knows nothing of.
+func (l *Listener) withholdData(now core.Time) {
+	if now < l.cookies.dataUntil {
+		l.engine.in.Payload = nil
+	}
 }
 
 // redeem handles the present segment, an ACK, if it may be the end of a handshake by

@@ -68,7 +68,7 @@ func TestSmallestMTUCarriesData(t *testing.T) {
 // RFC 9293 §3.9.2.2, MUST-54.
 func TestICMPReachesItsConnection(t *testing.T) {
 	for _, ipv6 := range []bool{false, true} {
-		w := newWorld(t, setup{ipv6: ipv6})
+		w := newWorld(t, setup{a: engine.Config{TCP: core.Config{AbortOnICMP: true}}, ipv6: ipv6})
 		client, _ := w.connect()
 		bystander, _ := w.connect()
 		sent := w.a.intercept()

@@ -94,6 +94,7 @@ func TestEveryFieldOfAnOptionCrosses(t *testing.T) {
 	// These stay in the host, or travel in the answer.
 	in.Cookie = false
 	out.EarlyData = 0
+	out.Tentative = false
 	result.Verdict = core.Accept
 	result.NumSACK = len(result.SACK)
 	var added core.OptionResult

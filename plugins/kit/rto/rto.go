@@ -40,6 +40,8 @@ func (b Bounds) Validate() error {
 // apply is RFC 6298 §2.4 and §2.5.
 func (b *Bounds) apply(rto time.Duration) time.Duration { return min(max(rto, b.Min), b.Max) }
 
+func (b *Bounds) leastMargin() time.Duration { return cmp.Or(b.Granularity, b.Min) }
+
 // Estimate is the round trip in nanoseconds, but floating: with thousands of
 // samples a round trip, each moves it by very little. SRTT is zero until the first.
 type Estimate struct{ SRTT, RTTVar float64 }
@@ -63,7 +65,7 @@ func (e *Estimator) Update(ev core.RTOEvent) time.Duration {
 		// Karn's rule (RFC 6298 §3; RFC 9293, MUST-18): only a clean sample
 		// counts, and only it ends the backoff.
 		if !ev.Ambiguous {
-			e.Set(e.estimate.with(float64(max(ev.RTT, 1)), float64(max(ev.Expected, 1))))
+			e.measure(max(ev.RTT, 1), max(ev.Expected, 1))
 		}
 	case core.RTOExpired:
 		e.rto = b.apply(2 * e.rto) // RFC 6298 §5.5
@@ -78,12 +80,21 @@ func (e *Estimator) Update(ev core.RTOEvent) time.Duration {
 	return e.rto
 }
 
+func (e *Estimator) measure(rtt time.Duration, expected int) {
+	e.Set(e.estimate.with(float64(rtt), float64(expected)))
+	// With the RFC's gains the timeout always ends up above the sample. Gains that are
+	// shared out take many round trips to follow a rise, so they need a floor.
+	if expected > 1 {
+		e.rto = e.bounds.apply(max(e.rto, rtt+e.bounds.leastMargin()))
+	}
+}
+
 // Estimate returns what the samples so far have shown.
 func (e *Estimator) Estimate() Estimate { return e.estimate }
 
 // Set replaces the estimate, and returns the timeout that follows from it.
 func (e *Estimator) Set(to Estimate) time.Duration {
-	margin := max(float64(cmp.Or(e.bounds.Granularity, e.bounds.Min)), 4*to.RTTVar)
+	margin := max(float64(e.bounds.leastMargin()), 4*to.RTTVar)
 	e.rto = e.bounds.apply(time.Duration(to.SRTT + margin))
 	e.estimate = to
 	return e.rto

@@ -24,7 +24,7 @@ type client struct {
 
 func (c *client) Write(b []byte, out *core.OptionOutput) []byte {
 	if out.Retransmission {
-		// Some middleboxes drop a SYN for its data or its option. This SYN goes
+		// Some paths drop or refuse a SYN for its data or its option. This SYN goes
 		// without either, and so do the next connections' (§4.1.3.1).
 		if c.offered {
 			c.shared.paused.put(c.path, out.Now+c.shared.settings.Backoff)
@@ -34,6 +34,7 @@ func (c *client) Write(b []byte, out *core.OptionOutput) []byte {
 	known, _ := c.shared.cookies.get(c.path.anyPort())
 	b, c.offered = appendCookie(b, known.cookie)
 	if c.offered {
+		out.Tentative = true
 		out.EarlyData = known.mss
 		c.iss = out.Seq
 		c.sentData = known.mss > 0 && out.Unsent > 0

@@ -34,11 +34,12 @@ func init() {
 type Settings struct {
 	NoClient  bool          `setting:"client,invert" help:"ask for cookies and use them when dialling"`
 	CacheSize int           `setting:"cache_size" default:"1024" min:"1" max:"1048576" help:"servers that the client remembers"`
-	Backoff   time.Duration `setting:"backoff" default:"5m" min:"1ms" max:"24h" help:"how long the client stops using the option with a server, after a SYN with it was lost or its data refused"`
+	Backoff   time.Duration `setting:"backoff" default:"5m" min:"1ms" max:"24h" help:"how long the client stops using the option with a server, after a SYN with it was lost, drew an ICMP error or had its data refused"`
 
-	NoServer   bool   `setting:"server,invert" help:"give out cookies and honour them when listening"`
-	Key        []byte `setting:"key,secret" help:"16 bytes or more from which cookies are made; without it they last only as long as the stack"`
-	MaxPending int    `setting:"max_pending" default:"256" min:"1" max:"1048576" help:"connections that the server accepts ahead of their handshake"`
+	NoServer   bool          `setting:"server,invert" help:"give out cookies and honour them when listening"`
+	Key        []byte        `setting:"key,secret" help:"16 bytes or more from which cookies are made; without it they last only as long as the stack"`
+	Lifetime   time.Duration `setting:"lifetime" default:"24h" min:"2s" max:"365d" help:"longest time for which the server honours a cookie; each is good for at least half of it"`
+	MaxPending int           `setting:"max_pending" default:"256" min:"1" max:"1048576" help:"connections that the server accepts ahead of their handshake"`
 }
 
 // Validate checks the length of the key.

@@ -162,6 +162,32 @@ func TestCookieIsGoodForOneAddressAndKey(t *testing.T) {
 	}
 }
 
+func TestCookieIsRenewedAndThenExpires(t *testing.T) {
+	const client = "10.0.0.1:1"
+	o := mustNew(t, Settings{})
+	_, cookie, _ := hear(o, time.Hour, client, 0, request)
+	for _, c := range []struct {
+		now            core.Time
+		taken, renewed bool
+	}{
+		{11 * time.Hour, true, false},
+		{23 * time.Hour, true, true},
+		{25 * time.Hour, false, true},
+		{1000 * time.Hour, false, true},
+	} {
+		h, fresh, taken := hear(o, c.now, client, 0, cookie)
+		if taken != c.taken || (len(fresh) > 0) != c.renewed {
+			t.Errorf("at %v: answered %v; data taken: %t", c.now, fresh, taken)
+		}
+		if later := h.Write(room(), &core.OptionOutput{Flags: segment.ACK}); len(later) > 0 {
+			t.Errorf("at %v: a segment after the SYN-ACK has %v", c.now, later)
+		}
+		if _, _, taken := hear(o, c.now, client, 0, fresh); taken != c.renewed {
+			t.Errorf("at %v: the new cookie's data taken: %t", c.now, taken)
+		}
+	}
+}
+
 func TestPendingRequestsAreBounded(t *testing.T) {
 	o := mustNew(t, Settings{MaxPending: 1})
 	_, cookie, _ := hear(o, 0, "10.0.0.1:1", 0, request)

@@ -3,6 +3,7 @@ package fastopen
 import (
 	"crypto/hmac"
 	"crypto/sha256"
+	"encoding/binary"
 	"sync"
 	"time"
 
@@ -21,8 +22,9 @@ type server struct {
 	resetAt core.Time
 }
 
-// cookie proves that a client can receive at its address (RFC 7413 §4.1.2).
-func (s *server) cookie() []byte {
+// cookie proves that a client could receive at its address in some period. Only those
+// of the present period and the last are honoured, so each expires (RFC 7413 §4.1.2).
+func (s *server) cookie(period int64) []byte {
 	key := s.shared.settings.Key
 	if len(key) == 0 {
 		key = s.secret[:]
@@ -30,6 +32,7 @@ func (s *server) cookie() []byte {
 	mac := hmac.New(sha256.New, key)
 	mac.Write(s.path.remote.AsSlice())
 	mac.Write(s.path.local.AsSlice())
+	mac.Write(binary.BigEndian.AppendUint64(nil, uint64(period)))
 	return mac.Sum(nil)[:cookieLen]
 }
 
@@ -38,22 +41,27 @@ func (s *server) Negotiate(in *core.OptionInput, terms *core.Terms) core.Scope {
 	if !ok || in.Cookie {
 		return core.ScopeNone
 	}
-	if right := s.cookie(); !hmac.Equal(shown, right) {
-		s.grant = right
+	period := int64(in.Now / (s.shared.settings.Lifetime / 2))
+	valid := true
+	if fresh := s.cookie(period); !hmac.Equal(shown, fresh) {
+		s.grant = fresh
+		valid = hmac.Equal(shown, s.cookie(period-1))
+	}
+	s.pending = valid && in.PayloadLen > 0 && s.shared.pending.take(in.Now)
+	switch {
+	case s.pending:
+		terms.EarlyData = true
+		return core.ScopeConnection // to see how the handshake ends
+	case s.grant != nil:
 		return core.ScopeHandshake
 	}
-	s.pending = in.PayloadLen > 0 && s.shared.pending.take(in.Now)
-	if !s.pending {
-		return core.ScopeNone
-	}
-	terms.EarlyData = true
-	return core.ScopeConnection // to see how the handshake ends
+	return core.ScopeNone
 }
 
 // Write leaves the cookie out of a repeated SYN-ACK, in case it is why the first
 // was lost (RFC 7413 §4.2.2).
 func (s *server) Write(b []byte, out *core.OptionOutput) []byte {
-	if s.grant != nil && !out.Retransmission {
+	if s.grant != nil && out.Flags.Has(segment.SYN) && !out.Retransmission {
 		b, _ = appendCookie(b, s.grant)
 	}
 	return b

@@ -42,7 +42,7 @@ func init() {
 // Settings holds the RFC's ADV_UTO, L_LIMIT and U_LIMIT. A zero field means its default.
 type Settings struct {
 	Advertise time.Duration `setting:"advertise" min:"1s" max:"22d" help:"timeout to propose; without it, the default user timeout brought within the limits"`
-	Min       time.Duration `setting:"min" default:"100s" min:"1s" max:"22d" help:"least timeout to agree to; keep it well above the retransmission timeout"`
+	Min       time.Duration `setting:"min" default:"100s" min:"1s" max:"22d" help:"least timeout to agree to; an agreed one that is not above the retransmission timeout counts as twice that"`
 	Max       time.Duration `setting:"max" default:"1h" min:"1s" max:"22d" help:"greatest timeout to agree to"`
 }
 

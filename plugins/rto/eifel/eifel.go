@@ -1,7 +1,7 @@
 // Package eifel is the timeout of RFC 6298 with the response of RFC 4015: once
 // an expiry has proved needless, the estimates start afresh, and no lower than
-// they were. Detecting that, and restoring the window, is the core's work
-// under every policy.
+// they were. The window restarts from the data in flight, and slow start leads back
+// to what it was. Detecting a needless expiry is the core's work under every policy.
 //
 // The defaults are those of package rfc6298, so the two differ only in the response.
 package eifel
@@ -53,6 +53,9 @@ type policy struct {
 }
 
 func (*policy) Name() string { return name }
+
+// EifelResponse implements [core.EifelResponder].
+func (*policy) EifelResponse() bool { return true }
 
 func (p *policy) NewEstimator(core.ConnInfo) core.Estimator {
 	return &estimator{standard: rto.NewEstimator(&p.bounds), tick: p.tick}

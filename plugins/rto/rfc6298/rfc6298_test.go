@@ -52,6 +52,13 @@ func TestGainsAreSharedAmongARoundsSamples(t *testing.T) {
 	})
 }
 
+func TestSharedGainsNeverLeaveTheTimeoutBelowTheSample(t *testing.T) {
+	play(t, Settings{}, []step{
+		{sample(100 * ms), 300 * ms},
+		{core.RTOEvent{Kind: core.RTOSample, RTT: 1200 * ms, Expected: 500}, 1400 * ms},
+	})
+}
+
 func TestLeastTimeoutAndMargin(t *testing.T) {
 	play(t, Settings{}, []step{{sample(10 * ms), 210 * ms}})
 	play(t, Settings{Granularity: ms}, []step{{sample(10 * ms), 200 * ms}})
