@@ -25,6 +25,10 @@ type buffer struct {
 	// offset borrowedAt on.
 	borrowed   []byte
 	borrowedAt int
+	// setAside is the memory that is counted for the copy which keep may have to make.
+	setAside int32
+	// blank says that all the bytes are zero, and that none is stored.
+	blank bool
 
 	small [smallSize]byte
 }
@@ -33,6 +37,9 @@ var (
 	bufferPool = sync.Pool{New: func() any { return new(buffer) }}
 	chunkPool  = sync.Pool{New: func() any { return new(chunk) }}
 )
+
+// blankChunk stands for any part of a blank buffer. Nothing writes to it.
+var blankChunk chunk
 
 // memory accounts for the buffers of an Env. What they give up is retired, not
 // reused, while a segment on its way to the link may still point into it.
@@ -106,16 +113,31 @@ func (m *memory) newBuffer() *buffer {
 	return bufferPool.Get().(*buffer)
 }
 
-// borrow is write without the copy, at the end of *bp. It lasts until keep.
+// copyCost returns the most memory that storing n more bytes can add to a buffer.
+func copyCost(n int) int { return n + chunkSize + bufferSize }
+
+func (m *memory) mayBorrow(n int) bool { return m.used+bufferSize+copyCost(n) <= m.limit }
+
+// borrow is write without the copy, at the end of *bp. It lasts until keep. Many
+// connections can borrow at once, so the copy's memory is counted from the start.
 func (m *memory) borrow(bp **buffer, at int, p []byte) {
 	if *bp == nil {
 		*bp = m.newBuffer()
 	}
-	(*bp).borrowed = p
-	(*bp).borrowedAt = at
+	b := *bp
+	b.borrowed = p
+	b.borrowedAt = at
+	b.setAside = int32(copyCost(len(p)))
+	m.used += int(b.setAside)
 }
 
-// keep copies what *bp still borrows before offset end, whatever memory that takes.
+func (m *memory) endLoan(b *buffer) {
+	m.used -= int(b.setAside)
+	b.setAside = 0
+	b.borrowed = nil
+}
+
+// keep copies what *bp still borrows before offset end.
 func (m *memory) keep(bp **buffer, end int) {
 	b := *bp
 	if b == nil || b.borrowed == nil {
@@ -123,7 +145,7 @@ func (m *memory) keep(bp **buffer, end int) {
 	}
 	p := b.borrowed[:max(end-b.borrowedAt, 0)]
 	at := b.borrowedAt
-	b.borrowed = nil
+	m.endLoan(b)
 	if at == 0 {
 		m.free(bp) // its head means nothing any more
 	}
@@ -196,6 +218,9 @@ func (b *buffer) slot(i int) **chunk { return &b.ring[(b.first+i)&(len(b.ring)-1
 
 // piece returns as many of the n bytes at offset at as lie side by side.
 func (b *buffer) piece(at, n int) []byte {
+	if b.blank {
+		return blankChunk[:min(n, chunkSize)]
+	}
 	if b.borrowed != nil {
 		if at >= b.borrowedAt {
 			return b.borrowed[at-b.borrowedAt:][:n]
@@ -230,6 +255,9 @@ func (b *buffer) read(p []byte) {
 
 // advance drops n bytes from the front. Some data must lie beyond them.
 func (m *memory) advance(b *buffer, n int) {
+	if b.blank {
+		return
+	}
 	if b.borrowed != nil {
 		own := min(n, b.borrowedAt)
 		b.borrowed = b.borrowed[n-own:]
@@ -261,7 +289,8 @@ func (m *memory) free(bp **buffer) {
 		m.retireFront(b)
 	}
 	b.head = 0
-	b.borrowed = nil
+	m.endLoan(b)
+	b.blank = false
 	*bp = nil
 	m.retiredBuffers = retire(m.retiredBuffers, b)
 	m.used -= bufferSize

@@ -60,6 +60,30 @@ func (c *Conn) Send(p []byte, flags SendFlags) (int, error) { return c.send(p, f
 // Engine only.
 func (c *Conn) SendInPlace(p []byte, flags SendFlags) (int, error) { return c.send(p, flags, true) }
 
+// SendZeros is Send for up to n zero bytes, which it counts but does not store. It
+// lets a simulation run many senders in little memory. A connection that uses it
+// must get data in no other way.
+//
+// Engine only.
+func (c *Conn) SendZeros(n int) (int, error) {
+	s := &c.snd
+	if _, err := c.Send(nil, More); err != nil {
+		return 0, err
+	}
+	room, _ := c.sendRoom()
+	taken := max(min(room, n), 0)
+	if taken > 0 && s.data == nil {
+		s.data = c.env.memory.newBuffer()
+		s.data.blank = true
+	}
+	s.end = s.end.Add(taken)
+	s.more = taken < n
+	if !s.more {
+		s.push = s.end
+	}
+	return taken, nil
+}
+
 // Keep copies what the connection still needs of the data given to SendInPlace.
 //
 // Engine only.
@@ -80,7 +104,7 @@ func (c *Conn) send(p []byte, flags SendFlags, inPlace bool) (int, error) {
 	at := s.end.Sub(s.start)
 	switch {
 	case n == 0:
-	case inPlace && m.used+n < m.limit:
+	case inPlace && m.mayBorrow(n):
 		m.borrow(&s.data, at, p[:n])
 	default:
 		n = m.write(&s.data, at, p[:n], at == 0)

@@ -56,7 +56,10 @@ func (l *Layer) slotOn(k *link) (out *drivers.Packet, kept bool) {
 
 // backlog returns how many packets wait because the driver is behind.
 func (k *link) backlog() int {
-	if k.refused || len(k.taken.packets) > 0 {
+	switch {
+	case k.refused: // what is being tried again may well come back
+		return len(k.waiting.packets) + len(k.taken.packets)
+	case len(k.taken.packets) > 0:
 		return len(k.waiting.packets)
 	}
 	return 0

@@ -28,15 +28,14 @@ func (l *link) newBatch(n int) []drivers.Packet {
 func (s *Stack) runReader(l *link) error {
 	batch := l.newBatch(batchSize)
 	for {
-		n, err := l.driver.Read(batch)
+		n, err := l.read(batch)
 		if err != nil {
 			return err
 		}
 		// Only a Poller's Read polls the network, which a lazy wake-up needs; see wakers.go.
 		lone := l.poller != nil && n == 1 && len(batch[0].Data) <= loneSize
-		if err := s.input(l.index, batch[:n], lone); err != nil {
-			return err
-		}
+		// A stack that is closing reads on, so that a peer which is closing too has room.
+		_ = s.input(l.index, batch[:n], lone)
 		if n > 1 {
 			// The link is busy. Let the readers just woken run here, on warm data, and
 			// be waiting again with a buffer to lend when the next batch comes.
@@ -72,7 +71,10 @@ func (s *Stack) poll(l *link) bool {
 	if l.polled == nil {
 		l.polled = l.newBatch(pollSize)
 	}
-	n := l.poller.Poll(l.polled)
+	n, err := l.poll(l.polled)
+	if err != nil {
+		s.fail(l, err)
+	}
 	if n > 0 {
 		s.engine.Input(s.now(), l.index, l.polled[:n])
 	}

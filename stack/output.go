@@ -1,5 +1,7 @@
 package stack
 
+import "net"
+
 // This file writes the engine's packets to the drivers.
 //
 // A write is a system call, and most of a packet's cost. The engine only queues
@@ -9,7 +11,7 @@ package stack
 // system call holds up no other connection.
 //
 // Each link also has a writer, a goroutine for what no caller should wait for: a full
-// link, and a link that never falls idle.
+// link, a link that never falls idle, and the last packets of a stack that is closed.
 
 // maxTurns is how many batches a caller writes before it leaves a link to its writer.
 const maxTurns = 8
@@ -40,13 +42,26 @@ func (s *Stack) writeLinks() (unlocked bool) {
 
 func (s *Stack) writeBatch(l *link) {
 	batch := s.engine.Take(l.index)
-	l.writing = true
-	s.mu.Unlock()
-	n, err := l.driver.Write(batch)
-	s.mu.Lock()
-	l.writing = false
-	s.engine.Written(s.now(), l.index, n, err)
+	n := 0
+	err := net.ErrClosed
+	if !l.unwritable {
+		l.writing = true
+		s.mu.Unlock()
+		n, err = l.write(batch)
+		s.mu.Lock()
+		l.writing = false
+	}
+	if _, fault := err.(driverFault); fault { //nolint:errorlint // link.write does not wrap it
+		l.unwritable = true
+		s.fail(l, err)
+		err = net.ErrClosed
+	}
+	now := s.now()
+	s.engine.Written(now, l.index, n, err)
 	s.batchWritten.wakeAll(s)
+	if s.closed {
+		s.noteWritten(now, n)
+	}
 }
 
 // wakeWriters hands each link with packets left over to its writer.
@@ -76,14 +91,15 @@ func (s *Stack) runWriter(l *link) error {
 		s.mu.Lock()
 		if s.engine.Full(l.index) {
 			s.mu.Unlock()
-			if err := l.driver.WaitWritable(); err != nil {
+			if err := l.waitWritable(); err != nil {
 				return err
 			}
 			s.mu.Lock()
 		}
 		l.writerWoken = false
-		if !s.closed {
-			s.engine.Resume(s.now(), l.index)
+		s.engine.Resume(s.now(), l.index)
+		for s.closed && !s.closing.linksClosed && s.engine.Ready(l.index) {
+			s.writeBatch(l)
 		}
 		s.flushAndUnlock()
 	}

@@ -8,8 +8,6 @@
 package stack
 
 import (
-	"context"
-	"errors"
 	"log/slog"
 	"sync"
 	"time"
@@ -80,8 +78,8 @@ type Stack struct {
 	queues       queuePool
 	wakers       wakerPool
 	batchWritten condition // woken after each write to a link
-	closed       bool
-	err          error
+	closed       bool      // to calls; see close.go
+	closing      closing
 }
 
 // New starts a stack. It owns the links' drivers from now on, even if it fails.
@@ -103,7 +101,7 @@ func New(config Config) (*Stack, error) {
 	s.mu.Lock()
 	defer s.flushAndUnlock()
 	for i, l := range config.Links {
-		s.links = append(s.links, s.startLink(i, l))
+		s.links = append(s.links, s.startLink(i, l, config.Logger))
 	}
 	return s, nil
 }
@@ -115,7 +113,7 @@ func (s *Stack) now() core.Time { return core.Time(max(s.start.UnixNano(), 0)) +
 // schedule arranges for what the engine now waits for: its next timer, and links
 // with packets left over.
 func (s *Stack) schedule() {
-	if s.closed {
+	if s.closing.linksClosed {
 		return
 	}
 	s.armTimer(s.engine.Deadline())
@@ -144,81 +142,9 @@ func (s *Stack) tick() {
 	s.mu.Lock()
 	defer s.flushAndUnlock()
 	s.timerAt = 0
-	if !s.closed {
+	if !s.closing.linksClosed {
 		s.engine.Tick(s.now())
 	}
-}
-
-// Close resets all connections, closes the listeners and the drivers, and waits
-// for the stack's goroutines. Blocked calls return net.ErrClosed. Data that has
-// been written but not yet delivered is lost; see [Stack.Shutdown].
-func (s *Stack) Close() error {
-	err := s.stop(nil)
-	s.running.Wait()
-	return err
-}
-
-// Shutdown closes the listeners, waits until every connection has ended or ctx
-// has, and then calls Close.
-func (s *Stack) Shutdown(ctx context.Context) error {
-	s.mu.Lock()
-	for _, l := range s.engine.Listeners() {
-		l.Watcher.(*listenerWatcher).close()
-	}
-	if s.idle == nil {
-		s.idle = make(chan struct{})
-	}
-	idle := s.idle
-	s.flushAndUnlock()
-
-	var err error
-	select {
-	case <-idle:
-	case <-s.done:
-	case <-ctx.Done():
-		err = ctx.Err()
-	}
-	return errors.Join(err, s.Close())
-}
-
-func (s *Stack) stop(cause error) error {
-	s.mu.Lock()
-	if s.closed {
-		s.mu.Unlock()
-		return nil
-	}
-	s.closed = true
-	s.err = cause
-	for _, l := range s.links {
-		for l.writing { // a driver takes one write at a time, and the resets must come last
-			s.batchWritten.wait(s, s.now())
-		}
-	}
-	s.engine.Close(s.now())
-	s.batchWritten.wakeAll(s)
-	s.wakers.close()
-	if s.timer != nil {
-		s.timer.Stop()
-	}
-	s.mu.Unlock()
-
-	var err error
-	for _, l := range s.links {
-		err = errors.Join(err, l.driver.Close())
-	}
-	close(s.done)
-	return err
-}
-
-// Done returns a channel that is closed when the stack has stopped: by Close, or
-// because a link failed.
-func (s *Stack) Done() <-chan struct{} { return s.done }
-
-// Err returns the failure of a link that stopped the stack, or nil.
-func (s *Stack) Err() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.err
 }
 
 // TCP returns Config.TCP with its defaults filled in, as a start for the

@@ -99,8 +99,12 @@ func (c *Conn) sendInPlace(now core.Time, l *link, p []byte, flags core.SendFlag
 // awaitWritten returns once no packet of c waits for a link, and reports whether any
 // did. It writes them itself, unless another goroutine is writing to that link.
 func (c *Conn) awaitWritten(now core.Time, mark *ip.Mark) (waited bool) {
+	s := c.stack
 	for !c.conn.Released(mark) {
-		c.stack.batchWritten.wait(c.stack, now)
+		if s.closing.linksClosed && s.writingLink() == nil {
+			break // they will never be read
+		}
+		s.batchWritten.wait(s, now)
 		waited = true
 	}
 	return waited

@@ -60,6 +60,7 @@ func (e *Engine) add(tcp *core.Conn, path ip.Path, localPort, remotePort uint16)
 		e.touch(old)
 	}
 	e.conns.add(c)
+	e.ports.update(c)
 	return c
 }
 
@@ -119,6 +120,7 @@ func (e *Engine) touch(c *Conn) {
 	case state == core.TimeWait:
 		if c.list != &e.timeWaits {
 			e.makeRoom(&e.timeWaits, e.limits.TimeWait).push(c)
+			e.ports.update(c)
 		}
 	case c.closed:
 		if c.list != &e.orphans {
@@ -164,7 +166,11 @@ func (e *Engine) forget(c *Conn) {
 	c.gone = true
 	e.conns.remove(c)
 	e.timers.remove(c)
+	e.ports.remove(c)
 	c.setHalfOpen(false)
+	if c.waiting {
+		e.pruneLines()
+	}
 	if c.listener != nil && c.opened && c.tcp.Status().Unread > 0 {
 		return // Accept still delivers what the peer sent
 	}

@@ -47,7 +47,8 @@ func (e *Engine) Dial(now core.Time, o DialOptions) (*Conn, error) {
 	}
 	port := o.Local.Port()
 	if port == 0 {
-		port = e.pickPort(func(port uint16) bool {
+		to := destination{path.Local, netip.AddrPortFrom(path.Remote, o.Remote.Port())}
+		port = e.pickPortFor(to, func(port uint16) bool {
 			itself := port == o.Remote.Port() && path.Local == path.Remote
 			return !itself && len(e.listeners[port]) == 0 && free(port)
 		})
@@ -64,22 +65,4 @@ func (e *Engine) Dial(now core.Time, o DialOptions) (*Conn, error) {
 	c := e.add(e.env.Connect(now, policy, corePath(&path), ends, old), path, port, o.Remote.Port())
 	c.ownRoute = len(o.SourceRoute) > 0
 	return c, nil
-}
-
-// The ephemeral ports: the 32,768 from there up.
-const firstEphemeral = 1 << 15
-
-// pickPort returns a usable ephemeral port that cannot be guessed (RFC 6056), or
-// zero. An odd stride visits each once, and keeps used ports from forming runs.
-func (e *Engine) pickPort(usable func(uint16) bool) uint16 {
-	r := e.random.Uint32()
-	port := uint16(r)
-	stride := uint16(r>>16) | 1
-	for range firstEphemeral {
-		if usable(port | firstEphemeral) {
-			return port | firstEphemeral
-		}
-		port += stride
-	}
-	return 0
 }

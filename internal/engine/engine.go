@@ -58,6 +58,7 @@ type Engine struct {
 	log     *slog.Logger
 
 	conns     table
+	ports     portMaps
 	listeners map[uint16][]*Listener
 	halfOpen  int
 	orphans   connList
@@ -87,6 +88,7 @@ func New(now core.Time, config Config) (*Engine, error) {
 		random:    rand.New(config.Random),
 		log:       cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 		conns:     newTable(),
+		ports:     portMaps{},
 		listeners: map[uint16][]*Listener{},
 		queues:    make([]linkQueue, len(config.Links)+1),
 	}
@@ -181,11 +183,16 @@ func (e *Engine) Tick(now core.Time) {
 	e.settle(now)
 }
 
-// Close resets every connection and closes every listener. It ends with a Flush, so
-// no write may be under way.
+// Close is AbortAll for a caller that writes with Flush.
 func (e *Engine) Close(now core.Time) {
 	e.settle(now) // what Conn.Touch has left
 	e.Flush(now)  // and what waits in line, which a reset would discard
+	e.AbortAll(now)
+	e.Flush(now)
+}
+
+// AbortAll resets every connection and closes every listener.
+func (e *Engine) AbortAll(now core.Time) {
 	for _, l := range e.Listeners() {
 		l.Close(now)
 	}
@@ -194,5 +201,4 @@ func (e *Engine) Close(now core.Time) {
 		e.touch(c)
 	}
 	e.settle(now)
-	e.Flush(now)
 }

@@ -3,7 +3,6 @@ package engine_test
 import (
 	"encoding/binary"
 	"slices"
-	"syscall"
 	"time"
 
 	"github.com/stackhost/stackhost/core/segment"
@@ -17,12 +16,11 @@ type badWire struct {
 	from                                   *host
 	delay, perByte                         time.Duration
 	loss, reorder, duplicate, corrupt, ecn float64
-	outage, narrow, refuse                 float64
+	outage, narrow                         float64
 
 	busyUntil, downUntil time.Duration
 	mtu                  int
 	silent               bool // about packets that are too big
-	full                 bool
 	cutter               offload.Cutter
 }
 
@@ -35,40 +33,24 @@ func impair(d dice, h *host) (calm func()) {
 		perByte: pick(d, 0, 80*time.Nanosecond, 4*time.Microsecond),
 		loss:    rarely(0.001, 0.02, 0.05, 0.2), reorder: rarely(0.01, 0.3), duplicate: rarely(0.01, 0.2),
 		corrupt: rarely(0.02), ecn: rarely(0.01, 0.5),
-		outage: rarely(0.003), narrow: rarely(0.01), refuse: rarely(0.05),
+		outage: rarely(0.003), narrow: rarely(0.01),
 	}
 	h.carry = b.carry
-	h.refuse = b.refusal
+	calmDriver := impairDriver(d, h)
 	calmWrites := varyWrites(d, h)
 	return func() {
 		calmWrites()
+		calmDriver()
 		b.loss = 0
 		b.reorder = 0
 		b.corrupt = 0
 		b.outage = 0
 		b.narrow = 0
-		b.refuse = 0
+		b.ecn = min(b.ecn, 0.01) // marks slow a sender as losses do
 	}
 }
 
-func (b *badWire) upTo(d time.Duration) time.Duration { return time.Duration(b.Int64N(int64(d) + 1)) }
-
-func (b *badWire) refusal() error {
-	if !b.full && b.chance(b.refuse) {
-		if b.chance(0.5) {
-			return syscall.ENOBUFS
-		}
-		b.full = true
-		b.from.w.after(b.upTo(50*time.Millisecond), func() {
-			b.full = false
-			b.from.hasRoom = true
-		})
-	}
-	if b.full {
-		return drivers.ErrFull
-	}
-	return nil
-}
+func (d dice) upTo(most time.Duration) time.Duration { return time.Duration(d.Int64N(int64(most) + 1)) }
 
 func (b *badWire) carry(p drivers.Packet) {
 	if p.SegmentSize > 0 && b.mtu == b.from.info.MTU && b.chance(0.5) {

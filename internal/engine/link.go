@@ -13,6 +13,9 @@ import (
 // are held back until the caller, having waited for the driver, calls Resume.
 func (e *Engine) Full(link int) bool { return e.ip.Full(link) }
 
+// Backlogged reports whether a link has packets that its driver is not taking.
+func (e *Engine) Backlogged(link int) bool { return e.ip.Backlogged(link) }
+
 // Resume goes on sending on a link that was full.
 func (e *Engine) Resume(now core.Time, link int) {
 	e.ip.Resume(link)

@@ -60,7 +60,7 @@ func (e *Engine) Listen(o ListenOptions) (*Listener, error) {
 		return nil, syscall.EADDRNOTAVAIL
 	}
 	if port == 0 {
-		port = e.pickPort(func(port uint16) bool { return len(e.listeners[port]) == 0 })
+		port = e.pickPort(ephemeralPorts, func(port uint16) bool { return len(e.listeners[port]) == 0 })
 	}
 	l.local = netip.AddrPortFrom(addr, port)
 	if port == 0 || slices.ContainsFunc(e.listeners[port], l.collides) {

@@ -31,8 +31,9 @@ var (
 )
 
 // TestSimulation has two stacks with random settings exchange data over a
-// random bad network, with writes that end at random times. Every byte must arrive intact, in bounded time, and
-// nothing may be left behind.
+// random bad network. Their links are full, slow or failing at random, and their writes
+// end at random times. Every byte must arrive intact, in bounded time. The stated
+// bounds must hold after each step, and nothing may be left behind.
 func TestSimulation(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
@@ -104,7 +105,7 @@ func randomConfig(d dice) engine.Config {
 			Enable: d.chance(0.2), Idle: 30 * time.Second, Interval: 10 * time.Second, Count: 100,
 		},
 		// A slow reader is no fault, so only the test's own limit may end the wait.
-		OrphanTimeout: 24 * time.Hour, ConnectTimeout: -1, UserTimeout: -1,
+		OrphanTimeout: 24 * time.Hour, ConnectTimeout: 24 * time.Hour, UserTimeout: 24 * time.Hour,
 		MSL: 5 * time.Minute,
 	}
 	for _, o := range []core.Option{
@@ -116,7 +117,8 @@ func randomConfig(d dice) engine.Config {
 			tcp.Options = append(tcp.Options, o)
 		}
 	}
-	return engine.Config{TCP: tcp, Limits: engine.Limits{HalfOpen: pick(d, 0, 0, 1), Memory: pick(d, 0, 0, 0, 50_000)}}
+	limits := engine.Limits{HalfOpen: pick(d, 0, 0, 1), Memory: pick(d, 0, 0, 50_000, 250_000)}
+	return engine.Config{TCP: tcp, Limits: limits}
 }
 
 func simulate(t *testing.T, seed uint64) {
@@ -166,6 +168,13 @@ func simulate(t *testing.T, seed uint64) {
 		for _, a := range apps {
 			a.step()
 		}
+		w.audit(apps)
+	}
+	if w.b.addr.Is4() && d.chance(0.2) {
+		w.after(d.upTo(2*time.Second), func() { w.b.abandonHandshakes(100) })
+	}
+	if d.chance(0.2) {
+		w.after(d.upTo(2*time.Second), func() { w.a.abandonDials(100) })
 	}
 	finished := func() bool {
 		for _, a := range apps {
@@ -189,12 +198,26 @@ func simulate(t *testing.T, seed uint64) {
 	calm()
 	calmBack()
 	l.Close(w.now)
-	w.step = func() {}
+	w.step = func() { w.audit(nil) }
 	w.run(25 * time.Hour)
 	for _, h := range []*host{w.a, w.b} {
 		s := h.Stats()
 		if s.Conns+s.HalfOpen+s.Orphans+s.TimeWait+s.Memory != 0 || s.PluginPanics != 0 || h.Deadline() != 0 {
 			t.Errorf("left behind: %+v, deadline %v", s, h.Deadline())
+		}
+	}
+}
+
+func (w *world) audit(apps []*app) {
+	ended := 0
+	for _, a := range apps {
+		if !a.closed && a.conn.TCP().State() == core.Closed {
+			ended++
+		}
+	}
+	for _, h := range []*host{w.a, w.b} {
+		if err := h.Audit(w.now, ended); err != nil {
+			w.t.Fatalf("%v at %v: %v", h.addr, w.now, err)
 		}
 	}
 }

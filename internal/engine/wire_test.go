@@ -19,6 +19,10 @@ func (h *wire) WaitWritable() error                { return errors.ErrUnsupporte
 func (h *wire) Read([]drivers.Packet) (int, error) { return 0, errors.ErrUnsupported }
 
 func (h *wire) Write(batch []drivers.Packet) (int, error) {
+	const longestQueue = 1024
+	if len(batch) > longestQueue {
+		h.w.t.Fatalf("%d packets wait for the link", len(batch))
+	}
 	for i, p := range batch {
 		if h.refuse != nil {
 			if err := h.refuse(); err != nil {
