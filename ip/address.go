@@ -130,12 +130,15 @@ func (l *Layer) isSelf(link int, a netip.Addr) bool {
 	if link != anyLink {
 		return l.isOwnOn(link, a)
 	}
+	if l.roles[a] != roleOwn {
+		return a.IsLoopback()
+	}
 	for i := range l.links {
 		if l.isOwnOn(i, a) {
 			return true
 		}
 	}
-	return a.IsLoopback()
+	return false
 }
 
 // chooseSource picks our address for packets to remote by route r. In order, it

@@ -159,6 +159,24 @@ func TestSegmentsFromADuplicateFailWithTheCause(t *testing.T) {
 	h.sent(frame(peerMAC, ourMAC, tcpPacket(kept.Local, v6.peer, nil)))
 }
 
+func TestLinkMakesDoWithTheAddressesThatAreLeft(t *testing.T) {
+	h, _, _ := probing(t)
+	h.feed(question(nil, peerMAC, peerLinkLocal, v6.us))
+	h.sendSYN(v6.peer)
+	h.output(2)
+	h.feed(defence(otherMAC, linkLocal), groupPing(peerLinkLocal, allNodes))
+	h.sent(frame(peerMAC, ourMAC, echoPacket(v6.us, peerLinkLocal, v6.echoReply)))
+
+	h.feed(defence(otherMAC, v6.us), groupPing(peerLinkLocal, allNodes))
+	equal(t, "unanswered pings", h.Stats().Drops["no_route"], 1)
+	frames := h.settle()
+	left := "TO_IN ff02::1:ff00:2"
+	equal(t, "frames", len(frames), 2) // and no more questions for the peer
+	for _, r := range reportsIn(t, frames) {
+		equal(t, "report", []any{r.from, r.says}, []any{general, left})
+	}
+}
+
 func TestOwnProbesThatComeBackAreNoDuplicates(t *testing.T) {
 	h, global, local := probing(t)
 	for range 2 { // while the addresses are optimistic, and after

@@ -5,23 +5,18 @@ import (
 	"slices"
 )
 
-// linkLocalRange is a shorter prefix than any link-local network has.
-var linkLocalRange = netip.MustParsePrefix("fe80::/10")
-
 func (k *link) hasIPv6() bool {
 	return slices.ContainsFunc(k.addresses, func(p netip.Prefix) bool { return p.Addr().Is6() })
 }
 
 // enableIPv6 gives an Ethernet link what RFC 4291 §2.8 asks of every interface: a
-// link-local address, and the groups of its addresses. It comes after all that is
-// configured, so that the route which it adds changes no other's meaning.
+// link-local address, and the groups of its addresses.
 func (l *Layer) enableIPv6(link int) {
 	k := &l.links[link]
 	if !slices.ContainsFunc(k.addresses, func(p netip.Prefix) bool { return isScoped(p.Addr()) }) {
 		a := linkLocalOf(k.ethernet.mac)
 		l.roles[a] = roleOwn
 		k.addresses = append(k.addresses, netip.PrefixFrom(a, 64))
-		l.insertRoute(route{to: linkLocalRange, link: link})
 		l.log.Info("the link has a link-local address", "link", k.stats.Name, "address", a)
 	}
 	k.ethernet.listener = newListener(k.info.MTU)
@@ -48,4 +43,23 @@ func (l *Layer) linkLocal(link int) netip.Addr {
 		}
 	}
 	return netip.Addr{}
+}
+
+// lookupLinkLocal is lookup for a link-local remote that has no zone. The routes
+// choose its link, or else it is the first Ethernet link with IPv6. On Ethernet it is
+// a neighbour, whatever gateway the route has (RFC 4861 §5.2).
+func (l *Layer) lookupLinkLocal(local, remote netip.Addr) (route, bool) {
+	r, ok := l.longestMatch(local, remote, anyLink)
+	if ok && l.listenerOn(r.link) != nil {
+		return route{link: r.link}, true
+	}
+	if ok {
+		return r, true
+	}
+	for link := range l.links {
+		if l.listenerOn(link) != nil && (!isScoped(local) || l.links[link].has(local)) {
+			return route{link: link}, true
+		}
+	}
+	return route{}, false
 }

@@ -47,6 +47,7 @@ func TestOnlyEthernetWithIPv6GetsALinkLocalAddress(t *testing.T) {
 		equal(t, name+": deadline", h.Deadline(), 0)
 		equal(t, name+": has the address", h.IsLocal(linkLocal), false)
 		h.feed(query2(general, 0), groupPing(peerLinkLocal, allNodes), probe(peerMAC, linkLocal, ""))
+		h.feed(mldPacket(peerLinkLocal, v6.us, 130, queryBody(general, 0)))
 		equal(t, name+": frames", h.settle(), nil)
 	}
 }
@@ -69,9 +70,9 @@ func TestEachLinkHasItsOwnLinkLocalAddress(t *testing.T) {
 		local, remote, source netip.Addr
 		link                  int
 	}{
-		{general, peerLinkLocal, linkLocal, 0},
-		{general, peerLinkLocal.WithZone("b"), secondLinkLocal, 1},
-		{secondLinkLocal, peerLinkLocal, secondLinkLocal, 1},
+		{general, peerLinkLocal, secondLinkLocal, 1}, // by the default route
+		{general, peerLinkLocal.WithZone("a"), linkLocal, 0},
+		{linkLocal, peerLinkLocal, linkLocal, 0},
 		{general, linkLocal.WithZone("b"), secondLinkLocal, 1},
 		{general, linkLocal.WithZone("a"), linkLocal, ip.Loopback},
 		{general, v6.peer, v6.us, 0},
@@ -90,9 +91,22 @@ func TestEachLinkHasItsOwnLinkLocalAddress(t *testing.T) {
 	equal(t, "on the other", len(second.sent), 0)
 }
 
-func TestConfiguredLinkLocalNetworkComesFirst(t *testing.T) {
-	h := newHost(t, onEthernet, func(c *ip.Config) { c.Links = append(c.Links, newLink("b", "fe80::3/64")) })
-	equal(t, "link", h.path(peerLinkLocal, ip.PathOptions{}).Link(), 1)
+func TestRoutesChooseTheLinkOfALinkLocalAddressWithoutAZone(t *testing.T) {
+	for _, test := range []struct {
+		addressOfB string
+		routes     []ip.Route
+		link       int
+	}{
+		{"fd01::2/64", nil, 0},
+		{"fe80::3/64", nil, 1},
+		{"fd01::2/64", []ip.Route{{To: prefix("::/0"), Link: "b"}}, 1},
+	} {
+		h := newHost(t, onEthernet, func(c *ip.Config) {
+			c.Links = append(c.Links, newLink("b", test.addressOfB))
+			c.Routes = test.routes
+		})
+		equal(t, "link", h.path(peerLinkLocal, ip.PathOptions{}).Link(), test.link)
+	}
 }
 
 func TestLinkLocalGatewayNeedsALinkOnlyIfSeveralHaveIPv6(t *testing.T) {
@@ -106,7 +120,8 @@ func TestLinkLocalGatewayNeedsALinkOnlyIfSeveralHaveIPv6(t *testing.T) {
 	h.sent(question(nil, ourMAC, v6.us, peerLinkLocal), frame(peerMAC, ourMAC, tcpPacket(v6.us, v6.router, nil)))
 
 	links := []ip.Link{newLink("a", "fd00::2/64"), newLink("b", "fd01::2/64")}
-	if _, err := ip.New(ip.Config{Links: links, Routes: routes}); err == nil || !strings.Contains(err.Error(), "name a") {
+	_, err := ip.New(ip.Config{Links: links, Routes: routes})
+	if err == nil || !strings.Contains(err.Error(), "name a link") {
 		t.Errorf("with two links: %v", err)
 	}
 }

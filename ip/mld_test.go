@@ -117,14 +117,14 @@ func reportsIn(t *testing.T, frames []timed) (all []report) {
 }
 
 // reported runs the timers out, and checks that just these reports were sent, in any
-// order and within limit.
-func (h *host) reported(t *testing.T, limit time.Duration, want ...string) {
+// order and within a second.
+func (h *host) reported(t *testing.T, want ...string) {
 	t.Helper()
 	var got []string
 	for _, r := range reportsIn(t, h.settle()) {
 		got = append(got, r.says)
-		if r.at > limit {
-			t.Errorf("%q came after %v, beyond %v", r.says, r.at, limit)
+		if r.at > time.Second {
+			t.Errorf("%q came after %v", r.says, r.at)
 		}
 	}
 	slices.Sort(got)
@@ -155,7 +155,7 @@ func TestQueriesAreAnswered(t *testing.T) {
 		want    string
 	}{
 		"general":            {[][]byte{query2(general, 1000)}, allCurrent},
-		"general twice":      {[][]byte{query2(general, 60000), query2(general, 0), query2(general, 60000)}, allCurrent},
+		"general twice":      {[][]byte{query2(general, 9000), query2(general, 0), query2(general, 9000)}, allCurrent},
 		"general covers all": {[][]byte{query2(general, 0), query2(group3, 1000)}, allCurrent},
 		"group":              {[][]byte{query2(group3, 1000)}, whole},
 		"the sooner delay":   {[][]byte{query2(group3, 60000), query2(group3, 1), query2(group3, 60000)}, whole},
@@ -178,7 +178,7 @@ func TestQueriesAreAnswered(t *testing.T) {
 			h := newHost(t, threeGroups)
 			for range 2 { // an answer leaves nothing behind
 				h.feed(test.queries...)
-				h.reported(t, time.Second, test.want)
+				h.reported(t, test.want)
 			}
 			h.dropped("malformed", 0)
 		})
@@ -264,7 +264,7 @@ func TestSourcesOfQueriesAreBounded(t *testing.T) {
 	equal(t, "fits any IPv6 link", len(frames[0].data) <= 14+1280, true)
 	for _, sources := range []int{76, 2000} {
 		ask(sources)
-		h.reported(t, time.Second, "IS_EX ff02::1:ff00:3")
+		h.reported(t, "IS_EX ff02::1:ff00:3")
 	}
 }
 
@@ -292,25 +292,25 @@ func TestVersion1QuerierIsAnsweredInVersion1UntilItIsGone(t *testing.T) {
 	h := newHost(t, threeGroups)
 	h.feed(query2(general, 1000), query2(group4, 1000)) // their answers are cancelled
 	h.feed(query1(group3, time.Second))
-	h.reported(t, time.Second, "REPORT ff02::1:ff00:3")
+	h.reported(t, "REPORT ff02::1:ff00:3")
 
 	h.feed(query1(general, time.Minute), query1(general, time.Second), query1(general, time.Minute))
 	lastQuery := h.now
-	h.reported(t, time.Second, allReports1...)
+	h.reported(t, allReports1...)
 
 	h.wait(lastQuery + 259*time.Second - h.now)
 	h.feed(query2(general, 500))
-	h.reported(t, time.Second, allReports1...)
+	h.reported(t, allReports1...)
 	h.wait(time.Second)
 	h.feed(query2(general, 500))
-	h.reported(t, time.Second, allCurrent)
+	h.reported(t, allCurrent)
 }
 
 func TestVersion1ReportOfAnotherHostSparesOurs(t *testing.T) {
 	h := newHost(t, threeGroups)
 	h.feed(query1(general, time.Second), report1(otherMAC, addr("fe80::9"), group3))
 	h.reject(report1(ourMAC, linkLocal, group2), "bad_source") // our own, come back
-	h.reported(t, time.Second, "REPORT ff02::1:ff00:2", "REPORT ff02::1:ff00:4")
+	h.reported(t, "REPORT ff02::1:ff00:2", "REPORT ff02::1:ff00:4")
 }
 
 func TestJoinIsRepeatedDespiteAVersion1Query(t *testing.T) {
@@ -318,7 +318,7 @@ func TestJoinIsRepeatedDespiteAVersion1Query(t *testing.T) {
 	h.wait(1)
 	h.output(1 + 4) // the report and the probes
 	h.feed(query1(group3, time.Second))
-	h.reported(t, time.Second, append([]string{"REPORT ff02::1:ff00:3"}, allReports1...)...)
+	h.reported(t, append([]string{"REPORT ff02::1:ff00:3"}, allReports1...)...)
 }
 
 func TestGroupIsLeftWithItsLastAddress(t *testing.T) {
@@ -330,13 +330,15 @@ func TestGroupIsLeftWithItsLastAddress(t *testing.T) {
 	}
 	h := start()
 	h.feed(query2(group3, 1000), defence(peerMAC, addr("fd00::3")), defence(peerMAC, v6.us))
-	h.reported(t, time.Second, "TO_IN ff02::1:ff00:3", "TO_IN ff02::1:ff00:3")
+	h.reported(t, "TO_IN ff02::1:ff00:3", "TO_IN ff02::1:ff00:3")
+	h.dropped("duplicate_address", 2)
+	h.reject(query2(group3, 1000), "broadcast")
 	h.feed(query2(general, 1000))
-	h.reported(t, time.Second, "IS_EX ff02::1:ff00:2, IS_EX ff02::1:ff00:4")
+	h.reported(t, "IS_EX ff02::1:ff00:2, IS_EX ff02::1:ff00:4")
 
 	h = start()
 	h.feed(query1(group3, time.Second), defence(peerMAC, addr("fd00::3")))
-	h.reported(t, time.Second, "DONE ff02::1:ff00:3", "DONE ff02::1:ff00:3")
+	h.reported(t, "DONE ff02::1:ff00:3", "DONE ff02::1:ff00:3")
 }
 
 func TestReportsGoOnWithoutALinkLocalAddress(t *testing.T) {

@@ -102,7 +102,8 @@ func (r record) len() int { return recordLen + addressLen*len(r.sources) }
 func (l *Layer) sendReports2(link int, records []record) {
 	room := l.listenerOn(link).room
 	for len(records) > 0 {
-		b := append(l.message[:0], icmp6Report2, 0, 0, 0, 0, 0, 0, 0)
+		b := l.message[:0]
+		b = append(b, icmp6Report2, 0, 0, 0, 0, 0, 0, 0)
 		count := 0
 		for _, r := range records {
 			if count > 0 && len(b)+r.len() > room {

@@ -83,12 +83,20 @@ func (l *Layer) insertRoute(r route) {
 	l.routes = slices.Insert(l.routes, i, r)
 }
 
-// lookup returns the most specific route to remote. Among equals it takes the
-// first whose link has the address local, or else the first.
-func (l *Layer) lookup(local, remote netip.Addr, link int) (best route, ok bool) {
-	if link != anyLink && isScoped(remote) {
-		return route{link: link}, true
+// lookup returns the route to remote, by a link or by anyLink.
+func (l *Layer) lookup(local, remote netip.Addr, link int) (route, bool) {
+	switch {
+	case !isScoped(remote):
+		return l.longestMatch(local, remote, link)
+	case link == anyLink:
+		return l.lookupLinkLocal(local, remote)
 	}
+	return route{link: link}, true
+}
+
+// longestMatch returns the most specific route to remote. Among equals it takes the
+// first whose link has the address local, or else the first.
+func (l *Layer) longestMatch(local, remote netip.Addr, link int) (best route, ok bool) {
 	for _, r := range l.routes {
 		if ok && r.to.Bits() < best.to.Bits() {
 			break

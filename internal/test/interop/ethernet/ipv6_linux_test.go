@@ -37,7 +37,8 @@ func eventually(t *testing.T, what string, done func() bool) {
 // least that Linux allows, and forgets a group after 2.2 s.
 func makeBridge(t *testing.T, mldVersion int) {
 	t.Helper()
-	ip(t, fmt.Sprint("link add br0 address 02:00:00:00:00:01 type bridge mcast_snooping 1 mcast_mld_version ", mldVersion,
+	ip(t, fmt.Sprint("link add br0 address 02:00:00:00:00:01 type bridge mcast_snooping 1",
+		" mcast_mld_version ", mldVersion,
 		" mcast_query_interval 100 mcast_startup_query_interval 100 mcast_query_response_interval 20",
 		" mcast_membership_interval 220"),
 		"link set br0 addrgenmode none", "link set br0 up",
