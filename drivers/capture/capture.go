@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/link/drops"
 	"github.com/stackhost/stackhost/internal/link/pcapng"
 )
 
@@ -22,6 +23,12 @@ const (
 	gather = 10 * time.Millisecond
 	// maxPending bounds what waits for a slow disk, in bytes.
 	maxPending = 64 << 20
+)
+
+// The reasons why a packet that crossed the link is not in the file.
+const (
+	slowDisk   = "capture_slow"
+	failedDisk = "capture_failed"
 )
 
 // Settings describes a capture.
@@ -74,16 +81,22 @@ type link struct {
 	file  *file
 	wake  chan struct{}
 	close func() error
+	drops drops.Counter
 
 	mu             sync.Mutex
 	encoder        *pcapng.Writer // into pending, so it cannot fail
 	pending        bytes.Buffer
+	pendingCount   packetCount
 	flat           []byte
 	missed         int
 	closed, failed bool
 }
 
+type packetCount struct{ in, out uint64 }
+
 func (l *link) Close() error { return l.close() }
+
+func (l *link) Stats() drivers.Stats { return l.drops.AddTo(drivers.StatsOf(l.Driver)) }
 
 func (l *link) Read(batch []drivers.Packet) (int, error) {
 	n, err := l.Driver.Read(batch)
@@ -92,7 +105,7 @@ func (l *link) Read(batch []drivers.Packet) (int, error) {
 	if l.closed {
 		return 0, net.ErrClosed
 	}
-	l.record(time.Now(), batch[:n])
+	l.pendingCount.in += l.record(time.Now(), drivers.In, batch[:n])
 	return n, err
 }
 
@@ -102,26 +115,31 @@ func (l *link) Write(batch []drivers.Packet) (int, error) {
 	defer l.mu.Unlock()
 	now := time.Now()
 	n, err := l.Driver.Write(batch)
-	l.record(now, batch[:n])
+	l.pendingCount.out += l.record(now, drivers.Out, batch[:n])
 	return n, err
 }
 
-func (l *link) record(now time.Time, batch []drivers.Packet) {
+// record returns how many of the packets it has added to pending.
+func (l *link) record(now time.Time, direction drivers.Direction, batch []drivers.Packet) (n uint64) {
 	if l.failed || len(batch) == 0 {
-		return
+		l.drops.Add(direction, failedDisk, uint64(len(batch)))
+		return 0
 	}
 	for i := range batch {
 		if l.pending.Len() > maxPending {
 			l.missed++
+			l.drops.Add(direction, slowDisk, 1)
 			continue
 		}
 		l.flat = batch[i].AppendTo(l.flat[:0])
 		_ = l.encoder.Write(0, now, l.flat)
+		n++
 	}
 	select {
 	case l.wake <- struct{}{}:
 	default:
 	}
+	return n
 }
 
 // keepSaving moves what is pending to the file until done, or until that fails.
@@ -132,6 +150,8 @@ func (l *link) keepSaving(done <-chan struct{}) {
 		l.mu.Lock()
 		_ = l.encoder.Flush()
 		blocks, l.pending = l.pending, blocks
+		count := l.pendingCount
+		l.pendingCount = packetCount{}
 		last := l.closed
 		slow := missed == 0 && l.missed > 0
 		missed = l.missed
@@ -145,6 +165,8 @@ func (l *link) keepSaving(done <-chan struct{}) {
 			l.mu.Lock()
 			l.failed = true
 			l.pending = bytes.Buffer{}
+			l.drops.Add(drivers.In, failedDisk, count.in+l.pendingCount.in)
+			l.drops.Add(drivers.Out, failedDisk, count.out+l.pendingCount.out)
 			l.mu.Unlock()
 			return
 		}

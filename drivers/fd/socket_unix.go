@@ -35,7 +35,10 @@ func openSocket(fd, mtu int, seqpacket bool) (drivers.Driver, error) {
 		return nil, errors.Join(err, f.Close())
 	}
 	mtu = cmp.Or(mtu, defaultMTU)
-	send := func(packet []byte) { _, _ = f.Write(packet) }
+	send := func(packet []byte) error {
+		_, err := f.Write(packet)
+		return err
+	}
 	return &socket{outbox.New(f, mtu, send), raw, seqpacket, make([]byte, mtu+1)}, nil
 }
 
@@ -66,7 +69,7 @@ func (s *socket) drain(fd int, batch []drivers.Packet) (n int, err error) {
 			// Over UDP, these tell only what became of a packet that we sent.
 		case err != nil:
 			return n, err
-		case size > 0 && size < len(s.buffer):
+		case s.Admit(size):
 			batch[n] = drivers.Packet{Data: append(batch[n].Data[:0], s.buffer[:size]...)}
 			n++
 		}

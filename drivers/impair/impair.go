@@ -9,10 +9,12 @@ import (
 	"errors"
 	"net"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/link/drops"
 	"github.com/stackhost/stackhost/plugins"
 )
 
@@ -34,7 +36,9 @@ func Wrap(inner drivers.Driver, s Settings) (drivers.Driver, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &link{inner: inner, info: info, in: newLane(path, s.Seed, info), out: newLane(path, ^s.Seed, info)}
+	l := &link{inner: inner, info: info}
+	l.in = l.newLane(drivers.In, path, s.Seed)
+	l.out = l.newLane(drivers.Out, path, ^s.Seed)
 	sent := make(chan struct{})
 	var running sync.WaitGroup
 	running.Go(l.receive)
@@ -61,10 +65,27 @@ type link struct {
 	in, out *lane
 	close   func() error
 	reading []*drivers.Packet // scratch for Read
+
+	drops drops.Counter
+	// What the driver has refused.
+	failedPackets, failedBytes atomic.Uint64
 }
 
 func (l *link) Info() drivers.Info { return l.info }
 func (l *link) Close() error       { return l.close() }
+
+// Stats counts a packet that the path loses as sent, as the sender on a real path would.
+func (l *link) Stats() drivers.Stats {
+	s := l.drops.AddTo(drivers.StatsOf(l.inner))
+	s.UnsentPackets += l.failedPackets.Load()
+	s.UnsentBytes += l.failedBytes.Load()
+	if l.info.SegmentOffload {
+		// These count the pieces of trains, which our caller cannot set against its own count.
+		s.UnsentPackets = 0
+		s.UnsentBytes = 0
+	}
+	return s
+}
 
 // WaitWritable never waits, as a full queue drops packets as a router's does.
 func (l *link) WaitWritable() error { return l.out.failure() }
@@ -156,12 +177,26 @@ func (l *link) send() {
 func (l *link) write(batch []drivers.Packet) {
 	for len(batch) > 0 {
 		n, err := l.inner.Write(batch)
-		if !errors.Is(err, drivers.ErrFull) {
-			n = min(n+1, len(batch))
-		} else if err := l.inner.WaitWritable(); err != nil {
-			l.out.stop(err)
-			return
-		}
 		batch = batch[n:]
+		switch {
+		case len(batch) == 0:
+		case !errors.Is(err, drivers.ErrFull):
+			l.lose(batch[:1], err)
+			batch = batch[1:]
+		default:
+			if err := l.inner.WaitWritable(); err != nil {
+				l.lose(batch, err)
+				l.out.stop(err)
+				return
+			}
+		}
+	}
+}
+
+func (l *link) lose(batch []drivers.Packet, err error) {
+	for i := range batch {
+		l.drops.SendError(err)
+		l.failedPackets.Add(1)
+		l.failedBytes.Add(uint64(batch[i].Len()))
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/link/drops"
 	"github.com/stackhost/stackhost/internal/link/netem"
 	"github.com/stackhost/stackhost/internal/link/offload"
 )
@@ -17,14 +18,19 @@ const (
 	never    = time.Duration(1 << 62)
 )
 
+// pathFull is the reason for a drop beyond maxHeld. The path model names its own.
+const pathFull = "path_full"
+
 var spare = sync.Pool{New: func() any { return new(drivers.Packet) }}
 
 // lane is one direction. One goroutine puts, and one takes.
 type lane struct {
-	start   time.Time
-	framing drivers.Framing
-	wake    chan struct{}
-	timer   *time.Timer
+	start     time.Time
+	direction drivers.Direction
+	drops     *drops.Counter
+	framing   drivers.Framing
+	wake      chan struct{}
+	timer     *time.Timer
 
 	mu     sync.Mutex
 	path   *netem.Path[*drivers.Packet]
@@ -35,10 +41,10 @@ type lane struct {
 	err    error
 }
 
-func newLane(c netem.Config, seed uint64, info drivers.Info) *lane {
+func (l *link) newLane(direction drivers.Direction, c netem.Config, seed uint64) *lane {
 	return &lane{
-		start: time.Now(), framing: info.Framing, wake: make(chan struct{}, 1), timer: time.NewTimer(never),
-		path: netem.New[*drivers.Packet](c, seed),
+		start: time.Now(), direction: direction, drops: &l.drops, framing: l.info.Framing,
+		wake: make(chan struct{}, 1), timer: time.NewTimer(never), path: netem.New[*drivers.Packet](c, seed),
 	}
 }
 
@@ -83,6 +89,8 @@ func (l *lane) put(batch []drivers.Packet) error {
 			for data := range l.cutter.Packets(&train) {
 				l.offer(now, clone(&drivers.Packet{Data: data}), h)
 			}
+		} else {
+			l.drops.Add(l.direction, drops.Malformed, 1)
 		}
 	}
 	if at, ok := l.path.Deadline(); ok && at < l.alarm {
@@ -93,6 +101,7 @@ func (l *lane) put(batch []drivers.Packet) error {
 
 func (l *lane) offer(now time.Duration, p *drivers.Packet, h headers) {
 	if l.held > maxHeld {
+		l.drops.Add(l.direction, pathFull, 1)
 		spare.Put(p)
 		return
 	}
@@ -159,6 +168,7 @@ func (l *lane) arrived(due []*drivers.Packet, limit int, now time.Duration) []*d
 		p := e.Value
 		l.held -= cap(p.Data) + overhead
 		if e.Drop != netem.Delivered {
+			l.drops.Add(l.direction, e.Drop.String(), 1)
 			spare.Put(p)
 			continue
 		}

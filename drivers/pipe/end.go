@@ -7,6 +7,7 @@ import (
 	"syscall"
 
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/link/drops"
 )
 
 // end is the driver. It copies packets outside the cable's lock, so that the
@@ -14,6 +15,7 @@ import (
 type end struct {
 	cable *cable
 	side  int
+	drops drops.Counter
 
 	// Guarded by cable.mu.
 	inbox              queue
@@ -38,6 +40,8 @@ func (e *end) Info() drivers.Info {
 	s := &e.cable.settings
 	return drivers.Info{MTU: s.MTU, ChecksumOffload: s.Offload, SegmentOffload: s.Offload}
 }
+
+func (e *end) Stats() drivers.Stats { return e.drops.Stats() }
 
 func (e *end) Read(batch []drivers.Packet) (int, error) {
 	if err := e.take(len(batch)); err != nil {
@@ -123,6 +127,7 @@ func (e *end) deliver() {
 	peer := e.peer()
 	for _, p := range e.writing {
 		if peer == nil || e.room() == 0 {
+			e.drops.Add(drivers.Out, drops.NoPeer, 1)
 			recycle(p)
 			continue
 		}

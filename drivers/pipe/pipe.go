@@ -2,7 +2,7 @@
 // no privilege or device, and works inside testing/synctest.
 //
 // It loses no packet while both ends are open: a full queue refuses the writer.
-// Packets for an end that is closed or absent are discarded.
+// Packets for an end that is closed or absent are discarded, and counted.
 package pipe
 
 import (
@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/link/drops"
 	"github.com/stackhost/stackhost/plugins"
 )
 
@@ -107,10 +108,12 @@ func (c *cable) unplug(e *end) {
 		return
 	}
 	c.ends[e.side] = nil
+	unread := e.inbox.len
 	e.inbox = queue{}
 	e.readable.Broadcast()
 	e.writable.Broadcast()
 	if peer := e.peer(); peer != nil {
+		peer.drops.Add(drivers.Out, drops.NoPeer, uint64(unread))
 		peer.writable.Broadcast()
 	} else {
 		delete(named.cables, c.settings.ID)

@@ -9,8 +9,8 @@ import (
 func TestOnlyASilentPeerLosesItsPlace(t *testing.T) {
 	a := netip.MustParseAddrPort("192.0.2.1:1")
 	b := netip.MustParseAddrPort("192.0.2.1:2")
-	patient := peer{timeout: 10 * time.Second}
-	forever := peer{timeout: -1}
+	patient := firstSender{timeout: 10 * time.Second}
+	forever := firstSender{timeout: -1}
 	for _, step := range []struct {
 		second int64
 		from   netip.AddrPort

@@ -65,8 +65,9 @@ func split(address string) (host string, port uint64, ok bool) {
 	return host, port, err == nil
 }
 
-// Open binds s.Listen and looks s.Peer up, once. The peer need not be running:
-// packets are lost until it is. The driver also has the method
+// Open binds s.Listen and looks s.Peer up, once. If that name has several addresses,
+// the link uses one that can be reached. The peer need not be running: packets are
+// lost until it is. The driver is a [drivers.Reporter]. It also has the method
 // LocalAddr() net.Addr, which tells what port 0 became.
 func Open(s Settings) (drivers.Driver, error) {
 	if err := plugins.Resolve(&s); err != nil {
@@ -76,13 +77,13 @@ func Open(s Settings) (drivers.Driver, error) {
 	if err != nil {
 		return nil, fmt.Errorf("listen: %w", err)
 	}
-	l := &link{peer: peer{timeout: s.PeerTimeout}}
+	l := &link{peer: &firstSender{timeout: s.PeerTimeout}}
 	if s.Peer != "" {
-		remote, err := net.ResolveUDPAddr(reachableFrom(local.IP), s.Peer)
+		addresses, err := lookUp(s.Peer, local.AddrPort().Addr().Unmap())
 		if err != nil {
 			return nil, fmt.Errorf("peer %s cannot be reached from %s: %w", s.Peer, s.Listen, err)
 		}
-		l.peer.address.Store(new(remote.AddrPort()))
+		l.peer = newNamedPeer(addresses)
 	}
 	// The socket stays unconnected, so the ICMP errors of an absent peer pass it by.
 	l.conn, err = net.ListenUDP("udp", local)
@@ -92,18 +93,8 @@ func Open(s Settings) (drivers.Driver, error) {
 	const burst = 4 << 20
 	_ = l.conn.SetReadBuffer(burst) // a smaller one only loses more
 	l.receiver = newReceiver(l.conn, s.MTU)
-	l.Outbox = outbox.New(l.conn, s.MTU, l.send)
+	l.Outbox = outbox.New(l.conn, s.MTU, func(packet []byte) error { return l.peer.send(l.conn, packet) })
 	return l, nil
-}
-
-func reachableFrom(local net.IP) (network string) {
-	switch {
-	case local == nil, local.IsUnspecified():
-		return "udp"
-	case local.To4() != nil:
-		return "udp4"
-	}
-	return "udp6"
 }
 
 type link struct {
@@ -121,12 +112,6 @@ type datagram struct {
 
 func (l *link) LocalAddr() net.Addr { return l.conn.LocalAddr() }
 
-func (l *link) send(packet []byte) {
-	if to := l.peer.address.Load(); to != nil {
-		_, _ = l.conn.WriteToUDPAddrPort(packet, netip.AddrPortFrom(to.Addr().Unmap(), to.Port()))
-	}
-}
-
 func (l *link) Read(batch []drivers.Packet) (int, error) {
 	n := 0
 	for n == 0 && len(batch) > 0 {
@@ -137,7 +122,11 @@ func (l *link) Read(batch []drivers.Packet) (int, error) {
 		}
 		now := time.Now()
 		for _, d := range datagrams {
-			if len(d.data) > 0 && len(d.data) <= l.Info().MTU && l.peer.admit(now, d.from) {
+			switch {
+			case !l.Admit(len(d.data)):
+			case !l.peer.admit(now, d.from):
+				l.Drops.Add(drivers.In, "stranger", 1)
+			default:
 				batch[n] = drivers.Packet{Data: append(batch[n].Data[:0], d.data...)}
 				n++
 			}

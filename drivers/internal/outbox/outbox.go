@@ -3,12 +3,15 @@
 package outbox
 
 import (
+	"errors"
 	"net"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/link/drops"
 )
 
 const (
@@ -17,27 +20,39 @@ const (
 	linger = 200 * time.Millisecond
 )
 
-// Socket is what an outbox needs in order to end.
+// ErrNoPeer is for a send function that does not yet know where to send. It is no failure.
+var ErrNoPeer = errors.New("the link has no peer")
+
+// Socket is what an outbox needs in order to end, and to ask the kernel for its drops.
 type Socket interface {
+	syscall.Conn
 	SetWriteDeadline(time.Time) error
 	Close() error
 }
 
-// Outbox is every method of a [drivers.Driver] but Read.
+// Outbox is every method of a [drivers.Reporter] but Read.
 type Outbox struct {
-	mtu   int
-	close func() error
+	// Drops is also for what the driver's Read discards.
+	Drops drops.Counter
 
-	mu             sync.Mutex
-	waiting        [][]byte // buffers past its length are for reuse
-	closed         bool
-	work, writable sync.Cond
+	mtu    int
+	close  func() error
+	kernel kernelDrops
+
+	sentPackets, sentBytes atomic.Uint64
+
+	mu                       sync.Mutex
+	waiting                  [][]byte // buffers past its length are for reuse
+	takenPackets, takenBytes uint64
+	closed                   bool
+	work, writable           sync.Cond
 }
 
 // New returns an outbox that owns socket and hands each packet to send. A packet
-// that send cannot deliver is lost, as on any network.
-func New(socket Socket, mtu int, send func([]byte)) *Outbox {
+// that send cannot deliver is lost, as on any network, and counted.
+func New(socket Socket, mtu int, send func([]byte) error) *Outbox {
 	o := &Outbox{mtu: mtu, waiting: make([][]byte, 0, capacity)}
+	o.kernel.watch(socket)
 	o.work.L = &o.mu
 	o.writable.L = &o.mu
 	var sender sync.WaitGroup
@@ -49,7 +64,7 @@ func New(socket Socket, mtu int, send func([]byte)) *Outbox {
 				return
 			}
 			for _, packet := range batch {
-				send(packet)
+				o.count(packet, send(packet))
 			}
 		}
 	})
@@ -65,6 +80,43 @@ func New(socket Socket, mtu int, send func([]byte)) *Outbox {
 		return socket.Close()
 	})
 	return o
+}
+
+func (o *Outbox) count(packet []byte, err error) {
+	switch {
+	case err == nil:
+		o.sentPackets.Add(1)
+		o.sentBytes.Add(uint64(len(packet)))
+	case errors.Is(err, ErrNoPeer):
+		o.Drops.Add(drivers.Out, drops.NoPeer, 1)
+	default:
+		o.Drops.SendError(err)
+	}
+}
+
+// Stats implements [drivers.Reporter].
+func (o *Outbox) Stats() drivers.Stats {
+	o.Drops.Add(drivers.In, drops.KernelQueue, o.kernel.take())
+	s := o.Drops.Stats()
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	s.UnsentPackets = o.takenPackets - o.sentPackets.Load()
+	s.UnsentBytes = o.takenBytes - o.sentBytes.Load()
+	return s
+}
+
+// Admit reports whether a received message of that size can be a packet of the link.
+// If not, it counts the drop.
+func (o *Outbox) Admit(size int) bool {
+	switch {
+	case size == 0:
+		o.Drops.Add(drivers.In, drops.Malformed, 1)
+	case size > o.mtu:
+		o.Drops.Add(drivers.In, drops.TooBig, 1)
+	default:
+		return true
+	}
+	return false
 }
 
 // swap trades sent packets for waiting ones. It returns none only after Close.
@@ -104,6 +156,8 @@ func (o *Outbox) Write(batch []drivers.Packet) (int, error) {
 		}
 		o.waiting = o.waiting[:n+1]
 		o.waiting[n] = p.AppendTo(o.waiting[n][:0])
+		o.takenPackets++
+		o.takenBytes += uint64(len(o.waiting[n]))
 	}
 	return len(batch), nil
 }
