@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/link/drops"
 	"github.com/stackhost/stackhost/plugins/internal/packetsock"
 	"github.com/stackhost/stackhost/plugins/internal/pluginv1"
 )
@@ -21,11 +22,12 @@ var errDriverAbort = errors.New(`a driver cannot have "on_failure: abort", as no
 	"remove that from its executable's entry")
 
 // link stands in for a driver. While the process is down it is a cut cable:
-// what is written is lost, and Read waits.
+// what is written is lost and counted, and Read waits.
 type link struct {
-	in   *instance
-	info drivers.Info
-	done chan struct{} // closed by Close
+	in    *instance
+	info  drivers.Info
+	done  chan struct{} // closed by Close
+	stats linkStats
 
 	mu      sync.Mutex
 	changed sync.Cond   // any of the fields below
@@ -112,6 +114,7 @@ func (k *link) attach(l *life) (a *attachment, info drivers.Info, err error) {
 		return nil, info, err
 	}
 	a.reader = packetsock.NewReader(a.socket, info)
+	a.reader.Dropped = func() { k.stats.own.Add(drivers.In, drops.Malformed, 1) }
 	context.AfterFunc(a.ctx, func() {
 		a.socket.Close()
 		k.update(func() {})
@@ -182,6 +185,7 @@ func (k *link) run(a *attachment, lives <-chan *life) {
 			k.send(a)
 			k.update(func() {
 				k.current = nil
+				k.stats.lose(packetsock.Count(k.pending))
 				k.pending = k.pending[:0]
 				k.full = false
 			})
@@ -234,6 +238,7 @@ func (k *link) send(a *attachment) {
 			return
 		}
 		if _, err := a.socket.Write(message); err != nil {
+			k.stats.lose(packetsock.Count(message))
 			k.socketBroke(a, err)
 			return
 		}
@@ -278,6 +283,7 @@ func (k *link) Write(batch []drivers.Packet) (int, error) {
 		case p.Len() > k.info.MaxPacket():
 			return i, syscall.EMSGSIZE
 		case k.current == nil:
+			k.stats.lose(1, uint64(p.Len()))
 		case !packetsock.Fits(k.pending, p):
 			k.full = true
 			return i, drivers.ErrFull

@@ -8,6 +8,7 @@ import (
 	"os"
 	"reflect"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/stackhost/stackhost/drivers"
@@ -142,6 +143,35 @@ func TestDriverResumesAfterARestart(t *testing.T) {
 	if err := <-arrived; err != nil {
 		t.Error(err)
 	}
+}
+
+func TestDriverReportsItsDropsThroughARestart(t *testing.T) {
+	p, _ := startActor(t, "well")
+	d := openRemoteMirror(t, p, map[string]any{"offload": true})
+	// The proxy takes this, and the plugin's driver refuses it.
+	tooLong := drivers.Packet{Data: make([]byte, 2000)}
+	drivertest.Write(t, d, tooLong, tooLong)
+	eventually(t, "both are counted", func() bool { return drivertest.Dropped(d, drivers.Out, "send_failed") == 2 })
+	s := drivers.StatsOf(d)
+	if s.SendErrors != 2 || s.UnsentBytes != 4000 || s.LastSendError.Error() != syscall.EMSGSIZE.Error() {
+		t.Errorf("got %+v", s)
+	}
+
+	victim, err := os.FindProcess(p.Health().PID)
+	if err != nil || victim.Kill() != nil {
+		t.Fatal("the plugin was not killed:", err)
+	}
+	eventually(t, "a packet is lost to the outage", func() bool {
+		drivertest.Write(t, d, drivertest.Datagram(t, nil))
+		return drivertest.Dropped(d, drivers.Out, "plugin_down") > 0
+	})
+	eventually(t, "the next process adds to the count", func() bool {
+		if n := drivertest.Dropped(d, drivers.Out, "send_failed"); n < 2 {
+			t.Fatalf("the count has fallen to %d", n)
+		}
+		drivertest.Write(t, d, tooLong)
+		return drivertest.Dropped(d, drivers.Out, "send_failed") > 2
+	})
 }
 
 func TestDriverIsRefusedWithAbort(t *testing.T) {

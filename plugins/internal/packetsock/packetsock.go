@@ -39,8 +39,22 @@ func Append(message []byte, p *drivers.Packet) []byte {
 	return p.AppendTo(message)
 }
 
+// Count returns the packets in a message that Append has made, and their bytes.
+func Count(message []byte) (packets, bytes uint64) {
+	for len(message) > 0 {
+		length := binary.BigEndian.Uint32(message)
+		packets++
+		bytes += uint64(length)
+		message = message[headerLen+length:]
+	}
+	return packets, bytes
+}
+
 // Reader takes records apart, and trusts none.
 type Reader struct {
+	// Dropped, unless nil, hears of each packet that Read drops.
+	Dropped func()
+
 	from      *bufio.Reader
 	maxPacket int
 }
@@ -48,7 +62,7 @@ type Reader struct {
 // NewReader reads the packets of a link from a socket.
 func NewReader(socket io.Reader, link drivers.Info) *Reader {
 	// No record spans two messages, so the buffer is empty whenever it is filled.
-	return &Reader{bufio.NewReaderSize(socket, MaxMessage), link.MaxPacket()}
+	return &Reader{from: bufio.NewReaderSize(socket, MaxMessage), maxPacket: link.MaxPacket()}
 }
 
 // Read is that of [drivers.Driver]. It drops a packet whose offload fields make
@@ -82,6 +96,8 @@ func (r *Reader) Read(batch []drivers.Packet) (n int, err error) {
 				SegmentSize:    field(3),
 			}
 			n++
+		} else if r.Dropped != nil {
+			r.Dropped()
 		}
 		_, _ = r.from.Discard(len(record)) // it is in the buffer
 	}

@@ -229,6 +229,191 @@ func (x *AttachResponse) GetMac() []byte {
 	return nil
 }
 
+type LinkStatsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Instance      uint64                 `protobuf:"varint,1,opt,name=instance,proto3" json:"instance,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LinkStatsRequest) Reset() {
+	*x = LinkStatsRequest{}
+	mi := &file_plugins_external_protocol_v1_driver_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LinkStatsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LinkStatsRequest) ProtoMessage() {}
+
+func (x *LinkStatsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugins_external_protocol_v1_driver_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LinkStatsRequest.ProtoReflect.Descriptor instead.
+func (*LinkStatsRequest) Descriptor() ([]byte, []int) {
+	return file_plugins_external_protocol_v1_driver_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *LinkStatsRequest) GetInstance() uint64 {
+	if x != nil {
+		return x.Instance
+	}
+	return 0
+}
+
+type LinkStats struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Drops []*LinkDrop            `protobuf:"bytes,1,rep,name=drops,proto3" json:"drops,omitempty"`
+	// What the plugin has read from the socket, but still holds or could not send.
+	UnsentPackets uint64 `protobuf:"varint,2,opt,name=unsent_packets,json=unsentPackets,proto3" json:"unsent_packets,omitempty"`
+	UnsentBytes   uint64 `protobuf:"varint,3,opt,name=unsent_bytes,json=unsentBytes,proto3" json:"unsent_bytes,omitempty"`
+	// The sends that failed, and the cause of the latest, for the host's log.
+	SendErrors    uint64 `protobuf:"varint,4,opt,name=send_errors,json=sendErrors,proto3" json:"send_errors,omitempty"`
+	LastSendError string `protobuf:"bytes,5,opt,name=last_send_error,json=lastSendError,proto3" json:"last_send_error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LinkStats) Reset() {
+	*x = LinkStats{}
+	mi := &file_plugins_external_protocol_v1_driver_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LinkStats) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LinkStats) ProtoMessage() {}
+
+func (x *LinkStats) ProtoReflect() protoreflect.Message {
+	mi := &file_plugins_external_protocol_v1_driver_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LinkStats.ProtoReflect.Descriptor instead.
+func (*LinkStats) Descriptor() ([]byte, []int) {
+	return file_plugins_external_protocol_v1_driver_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *LinkStats) GetDrops() []*LinkDrop {
+	if x != nil {
+		return x.Drops
+	}
+	return nil
+}
+
+func (x *LinkStats) GetUnsentPackets() uint64 {
+	if x != nil {
+		return x.UnsentPackets
+	}
+	return 0
+}
+
+func (x *LinkStats) GetUnsentBytes() uint64 {
+	if x != nil {
+		return x.UnsentBytes
+	}
+	return 0
+}
+
+func (x *LinkStats) GetSendErrors() uint64 {
+	if x != nil {
+		return x.SendErrors
+	}
+	return 0
+}
+
+func (x *LinkStats) GetLastSendError() string {
+	if x != nil {
+		return x.LastSendError
+	}
+	return ""
+}
+
+// LinkDrop counts the packets that were dropped in one direction for one reason.
+type LinkDrop struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// They came from the host, rather than being on their way to it.
+	Outgoing bool `protobuf:"varint,1,opt,name=outgoing,proto3" json:"outgoing,omitempty"`
+	// Up to 40 lower-case letters, digits and underscores, like "too_big".
+	Reason        string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	Packets       uint64 `protobuf:"varint,3,opt,name=packets,proto3" json:"packets,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LinkDrop) Reset() {
+	*x = LinkDrop{}
+	mi := &file_plugins_external_protocol_v1_driver_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LinkDrop) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LinkDrop) ProtoMessage() {}
+
+func (x *LinkDrop) ProtoReflect() protoreflect.Message {
+	mi := &file_plugins_external_protocol_v1_driver_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LinkDrop.ProtoReflect.Descriptor instead.
+func (*LinkDrop) Descriptor() ([]byte, []int) {
+	return file_plugins_external_protocol_v1_driver_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *LinkDrop) GetOutgoing() bool {
+	if x != nil {
+		return x.Outgoing
+	}
+	return false
+}
+
+func (x *LinkDrop) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *LinkDrop) GetPackets() uint64 {
+	if x != nil {
+		return x.Packets
+	}
+	return 0
+}
+
 var File_plugins_external_protocol_v1_driver_proto protoreflect.FileDescriptor
 
 const file_plugins_external_protocol_v1_driver_proto_rawDesc = "" +
@@ -243,13 +428,27 @@ const file_plugins_external_protocol_v1_driver_proto_rawDesc = "" +
 	"\aframing\x18\x02 \x01(\x0e2\x1c.stackhost.plugin.v1.FramingR\aframing\x12)\n" +
 	"\x10checksum_offload\x18\x03 \x01(\bR\x0fchecksumOffload\x12'\n" +
 	"\x0fsegment_offload\x18\x04 \x01(\bR\x0esegmentOffload\x12\x10\n" +
-	"\x03mac\x18\x05 \x01(\fR\x03mac*/\n" +
+	"\x03mac\x18\x05 \x01(\fR\x03mac\".\n" +
+	"\x10LinkStatsRequest\x12\x1a\n" +
+	"\binstance\x18\x01 \x01(\x04R\binstance\"\xd3\x01\n" +
+	"\tLinkStats\x123\n" +
+	"\x05drops\x18\x01 \x03(\v2\x1d.stackhost.plugin.v1.LinkDropR\x05drops\x12%\n" +
+	"\x0eunsent_packets\x18\x02 \x01(\x04R\runsentPackets\x12!\n" +
+	"\funsent_bytes\x18\x03 \x01(\x04R\vunsentBytes\x12\x1f\n" +
+	"\vsend_errors\x18\x04 \x01(\x04R\n" +
+	"sendErrors\x12&\n" +
+	"\x0flast_send_error\x18\x05 \x01(\tR\rlastSendError\"X\n" +
+	"\bLinkDrop\x12\x1a\n" +
+	"\boutgoing\x18\x01 \x01(\bR\boutgoing\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
+	"\apackets\x18\x03 \x01(\x04R\apackets*/\n" +
 	"\aFraming\x12\x0e\n" +
 	"\n" +
 	"FRAMING_IP\x10\x00\x12\x14\n" +
-	"\x10FRAMING_ETHERNET\x10\x012]\n" +
+	"\x10FRAMING_ETHERNET\x10\x012\xad\x01\n" +
 	"\x06Driver\x12S\n" +
-	"\x06Attach\x12\".stackhost.plugin.v1.AttachRequest\x1a#.stackhost.plugin.v1.AttachResponse0\x01B>Z<github.com/stackhost/stackhost/plugins/internal/pluginv1b\x06proto3"
+	"\x06Attach\x12\".stackhost.plugin.v1.AttachRequest\x1a#.stackhost.plugin.v1.AttachResponse0\x01\x12N\n" +
+	"\x05Stats\x12%.stackhost.plugin.v1.LinkStatsRequest\x1a\x1e.stackhost.plugin.v1.LinkStatsB>Z<github.com/stackhost/stackhost/plugins/internal/pluginv1b\x06proto3"
 
 var (
 	file_plugins_external_protocol_v1_driver_proto_rawDescOnce sync.Once
@@ -264,21 +463,27 @@ func file_plugins_external_protocol_v1_driver_proto_rawDescGZIP() []byte {
 }
 
 var file_plugins_external_protocol_v1_driver_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_plugins_external_protocol_v1_driver_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_plugins_external_protocol_v1_driver_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_plugins_external_protocol_v1_driver_proto_goTypes = []any{
-	(Framing)(0),           // 0: stackhost.plugin.v1.Framing
-	(*AttachRequest)(nil),  // 1: stackhost.plugin.v1.AttachRequest
-	(*AttachResponse)(nil), // 2: stackhost.plugin.v1.AttachResponse
+	(Framing)(0),             // 0: stackhost.plugin.v1.Framing
+	(*AttachRequest)(nil),    // 1: stackhost.plugin.v1.AttachRequest
+	(*AttachResponse)(nil),   // 2: stackhost.plugin.v1.AttachResponse
+	(*LinkStatsRequest)(nil), // 3: stackhost.plugin.v1.LinkStatsRequest
+	(*LinkStats)(nil),        // 4: stackhost.plugin.v1.LinkStats
+	(*LinkDrop)(nil),         // 5: stackhost.plugin.v1.LinkDrop
 }
 var file_plugins_external_protocol_v1_driver_proto_depIdxs = []int32{
 	0, // 0: stackhost.plugin.v1.AttachResponse.framing:type_name -> stackhost.plugin.v1.Framing
-	1, // 1: stackhost.plugin.v1.Driver.Attach:input_type -> stackhost.plugin.v1.AttachRequest
-	2, // 2: stackhost.plugin.v1.Driver.Attach:output_type -> stackhost.plugin.v1.AttachResponse
-	2, // [2:3] is the sub-list for method output_type
-	1, // [1:2] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	5, // 1: stackhost.plugin.v1.LinkStats.drops:type_name -> stackhost.plugin.v1.LinkDrop
+	1, // 2: stackhost.plugin.v1.Driver.Attach:input_type -> stackhost.plugin.v1.AttachRequest
+	3, // 3: stackhost.plugin.v1.Driver.Stats:input_type -> stackhost.plugin.v1.LinkStatsRequest
+	2, // 4: stackhost.plugin.v1.Driver.Attach:output_type -> stackhost.plugin.v1.AttachResponse
+	4, // 5: stackhost.plugin.v1.Driver.Stats:output_type -> stackhost.plugin.v1.LinkStats
+	4, // [4:6] is the sub-list for method output_type
+	2, // [2:4] is the sub-list for method input_type
+	2, // [2:2] is the sub-list for extension type_name
+	2, // [2:2] is the sub-list for extension extendee
+	0, // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_plugins_external_protocol_v1_driver_proto_init() }
@@ -292,7 +497,7 @@ func file_plugins_external_protocol_v1_driver_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugins_external_protocol_v1_driver_proto_rawDesc), len(file_plugins_external_protocol_v1_driver_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   2,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -34,6 +34,7 @@ const _ = grpc.SupportPackageIsVersion9
 
 const (
 	Driver_Attach_FullMethodName = "/stackhost.plugin.v1.Driver/Attach"
+	Driver_Stats_FullMethodName  = "/stackhost.plugin.v1.Driver/Stats"
 )
 
 // DriverClient is the client API for Driver service.
@@ -46,6 +47,9 @@ type DriverClient interface {
 	// connection. It moves packets until the host ends that connection or the
 	// call. If the link fails, so does the call, and the host restarts the plugin.
 	Attach(ctx context.Context, in *AttachRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[AttachResponse], error)
+	// Stats tells what a link has dropped or failed to send since it was attached.
+	// It is optional. The host asks for its status, and once a second while it sends.
+	Stats(ctx context.Context, in *LinkStatsRequest, opts ...grpc.CallOption) (*LinkStats, error)
 }
 
 type driverClient struct {
@@ -75,6 +79,16 @@ func (c *driverClient) Attach(ctx context.Context, in *AttachRequest, opts ...gr
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Driver_AttachClient = grpc.ServerStreamingClient[AttachResponse]
 
+func (c *driverClient) Stats(ctx context.Context, in *LinkStatsRequest, opts ...grpc.CallOption) (*LinkStats, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(LinkStats)
+	err := c.cc.Invoke(ctx, Driver_Stats_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // DriverServer is the server API for Driver service.
 // All implementations must embed UnimplementedDriverServer
 // for forward compatibility.
@@ -85,6 +99,9 @@ type DriverServer interface {
 	// connection. It moves packets until the host ends that connection or the
 	// call. If the link fails, so does the call, and the host restarts the plugin.
 	Attach(*AttachRequest, grpc.ServerStreamingServer[AttachResponse]) error
+	// Stats tells what a link has dropped or failed to send since it was attached.
+	// It is optional. The host asks for its status, and once a second while it sends.
+	Stats(context.Context, *LinkStatsRequest) (*LinkStats, error)
 	mustEmbedUnimplementedDriverServer()
 }
 
@@ -97,6 +114,9 @@ type UnimplementedDriverServer struct{}
 
 func (UnimplementedDriverServer) Attach(*AttachRequest, grpc.ServerStreamingServer[AttachResponse]) error {
 	return status.Error(codes.Unimplemented, "method Attach not implemented")
+}
+func (UnimplementedDriverServer) Stats(context.Context, *LinkStatsRequest) (*LinkStats, error) {
+	return nil, status.Error(codes.Unimplemented, "method Stats not implemented")
 }
 func (UnimplementedDriverServer) mustEmbedUnimplementedDriverServer() {}
 func (UnimplementedDriverServer) testEmbeddedByValue()                {}
@@ -130,13 +150,36 @@ func _Driver_Attach_Handler(srv interface{}, stream grpc.ServerStream) error {
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Driver_AttachServer = grpc.ServerStreamingServer[AttachResponse]
 
+func _Driver_Stats_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(LinkStatsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(DriverServer).Stats(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Driver_Stats_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(DriverServer).Stats(ctx, req.(*LinkStatsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Driver_ServiceDesc is the grpc.ServiceDesc for Driver service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
 var Driver_ServiceDesc = grpc.ServiceDesc{
 	ServiceName: "stackhost.plugin.v1.Driver",
 	HandlerType: (*DriverServer)(nil),
-	Methods:     []grpc.MethodDesc{},
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "Stats",
+			Handler:    _Driver_Stats_Handler,
+		},
+	},
 	Streams: []grpc.StreamDesc{
 		{
 			StreamName:    "Attach",
