@@ -135,5 +135,6 @@ func TestFullDiskIsLoggedOnceAndSparesTheLink(t *testing.T) {
 		if err := d.Close(); err != nil || strings.Count(log.String(), "no space left") != 1 {
 			t.Errorf("Close gave %v, and the log is:\n%s", err, &log)
 		}
+		drivertest.WantDrops(t, d, "in capture_failed 3, out capture_failed 3")
 	})
 }

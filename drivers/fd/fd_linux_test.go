@@ -136,3 +136,19 @@ func TestLinkEndsWithItsSeqpacketPeer(t *testing.T) {
 		t.Errorf("then Read gave %v", err)
 	}
 }
+
+func TestASocketCountsWhatItDropsAndFailsToSend(t *testing.T) {
+	near, far := socketPair(t, unix.SOCK_DGRAM)
+	d := must(fd.Open(fd.Settings{FD: near}))
+	drivertest.Own(t, d)
+	must(far.Write(make([]byte, 1501)))
+	must(far.Write([]byte("fits")))
+	must(d.Read(drivertest.Batch(d, 4)))
+	far.Close()
+	drivertest.Write(t, d, drivers.Packet{Data: []byte("too late")})
+	d.Close()
+	drivertest.WantDrops(t, d, "in too_big 1, out send_failed 1")
+	if s := drivers.StatsOf(d); s.UnsentPackets != 1 || !errors.Is(s.LastSendError, unix.ECONNREFUSED) {
+		t.Errorf("got %+v", s)
+	}
+}

@@ -152,3 +152,13 @@ func TestEndsMeetByID(t *testing.T) {
 	s.MTU = 9000
 	open() // the ID is free again
 }
+
+func TestWhatAClosedEndNeverReadsIsCounted(t *testing.T) {
+	a, b := pair(t, pipe.Settings{})
+	drivertest.Write(t, a, text("read"), text("unread"))
+	read(t, b)
+	drivertest.WantDrops(t, a, "")
+	b.Close()
+	drivertest.Write(t, a, text("too late"))
+	drivertest.WantDrops(t, a, "out no_peer 2")
+}

@@ -73,6 +73,17 @@ func TestTakesOnlyThePeersWholeDatagrams(t *testing.T) {
 	send(t, peer, at, strings.Repeat("x", d.Info().MTU+1))
 	send(t, peer, at, "not even IP")
 	expect(t, d, "not even IP")
+	drivertest.WantDrops(t, d, "in malformed 1, in stranger 1, in too_big 1")
+}
+
+func TestWithoutAPeerNothingCountsAsSent(t *testing.T) {
+	d, _ := open(t, udp.Settings{})
+	drivertest.Write(t, d, drivers.Packet{Data: []byte("anyone?")})
+	d.Close()
+	drivertest.WantDrops(t, d, "out no_peer 1")
+	if s := drivers.StatsOf(d); s.UnsentPackets != 1 || s.UnsentBytes != 7 || s.SendErrors != 0 {
+		t.Errorf("got %+v", s)
+	}
 }
 
 func TestFirstSenderStaysThePeerThroughARestart(t *testing.T) {
