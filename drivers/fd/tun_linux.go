@@ -47,5 +47,8 @@ func openTUN(fd, mtu int) (drivers.Driver, error) {
 	if err != nil {
 		return nil, err
 	}
+	if link != nil {
+		device.ObserveHere()
+	}
 	return device, nil
 }

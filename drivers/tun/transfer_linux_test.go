@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"os"
 	"runtime"
 	"sync"
 	"testing"
@@ -201,8 +202,32 @@ func TestPacketTooLongForTheBufferIsDroppedNotCut(t *testing.T) {
 			if udp.Length != 8+1472 {
 				t.Errorf("read part of a datagram of %d bytes", udp.Length)
 			}
+			drivertest.WantDrops(t, d, "in too_big 2")
 			return
 		}
+	}
+}
+
+func TestWhatTheKernelHasNoRoomForIsCounted(t *testing.T) {
+	if !inNamespace(t) {
+		return
+	}
+	must(t, os.WriteFile("/proc/sys/net/ipv6/conf/default/disable_ipv6", []byte("1"), 0)) // for silence
+	persist(t, "tun0", unix.IFF_TUN|unix.IFF_NO_PI)
+	must(t, netlink.LinkSetTxQLen(link(t), 10))
+	// The second driver does not take on the first one's drops.
+	for range 2 {
+		d, err := tun.Open(tun.Settings{Device: "tun0", HostAddresses: prefixes("10.77.0.1/24")})
+		must(t, err)
+		conn := toNear(t)
+		for range 25 {
+			_, err := conn.Write([]byte("x"))
+			must(t, err)
+		}
+		drivertest.WantDrops(t, d, "in kernel_queue 15")
+		must(t, conn.Close())
+		must(t, d.Close())
+		drivertest.WantDrops(t, d, "in kernel_queue 15")
 	}
 }
 

@@ -29,9 +29,12 @@ func init() {
 type Settings struct {
 	Device        string         `setting:"device" help:"device to attach to, or to make if there is none; without a name the kernel picks a free one"`
 	NoOffload     bool           `setting:"offload,invert" help:"exchange TCP packets of up to 64 KiB whole, without checksums"`
-	NoBigTCP      bool           `setting:"big_tcp,invert" help:"with offload, hand Linux 6.7 or later IPv4 packets of up to 256 KiB; their length field is zero, which may upset a packet filter"`
+	BigTCP        *bool          `setting:"big_tcp" help:"with offload, hand Linux 6.7 or later IPv4 packets of up to 256 KiB, whose length field is zero; by default only those that end on this machine and meet no packet filter"`
 	MTU           int            `setting:"mtu" min:"0" max:"65535" help:"largest IP packet in bytes, from 68; 0 keeps the device's, which for a new one is 1500"`
 	HostAddresses []netip.Prefix `setting:"host_addresses" help:"addresses to put on the kernel's side of the device, like 10.77.0.1/24"`
+
+	// NoBigTCP is the same as a BigTCP of false, and overrides it.
+	NoBigTCP bool
 }
 
 func (s Settings) config() tundev.Config {
@@ -51,7 +54,11 @@ func Open(s Settings) (drivers.Driver, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !s.NoBigTCP {
+	switch {
+	case s.NoBigTCP:
+	case s.BigTCP == nil:
+		device.UseBigTCPWhereItHelps()
+	case *s.BigTCP:
 		device.UseBigTCP()
 	}
 	return device, nil

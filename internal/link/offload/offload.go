@@ -1,5 +1,6 @@
 // Package offload does in software what a device with offloads does: it cuts a
-// train of TCP segments into packets and finishes their checksums.
+// train of TCP segments into packets and finishes their checksums. It also divides a
+// train that is too long for a driver into shorter ones.
 package offload
 
 import (
@@ -55,13 +56,7 @@ func (c *Cutter) Packets(p *drivers.Packet) iter.Seq[[]byte] {
 			resizeIP(c.cut[c.LinkHeader:], start-c.LinkHeader, i)
 
 			tcp := c.cut[start:]
-			be.PutUint32(tcp[tcpSeq:], be.Uint32(tcp[tcpSeq:])+uint32(at))
-			if at > 0 {
-				tcp[tcpFlags] &^= byte(segment.CWR)
-			}
-			if end < len(payload) {
-				tcp[tcpFlags] &^= byte(segment.FIN | segment.PSH)
-			}
+			place(tcp, at, end == len(payload))
 			// The partial sum counts the whole train's length: swap it for ours.
 			var lengths [4]byte
 			be.PutUint16(lengths[:], ^uint16(len(flat)-start))
@@ -71,6 +66,18 @@ func (c *Cutter) Packets(p *drivers.Packet) iter.Seq[[]byte] {
 				return
 			}
 		}
+	}
+}
+
+// place makes a train's TCP header that of the part which starts so far into its payload.
+func place(tcp []byte, at int, last bool) {
+	be := binary.BigEndian
+	be.PutUint32(tcp[tcpSeq:], be.Uint32(tcp[tcpSeq:])+uint32(at))
+	if at > 0 {
+		tcp[tcpFlags] &^= byte(segment.CWR)
+	}
+	if !last {
+		tcp[tcpFlags] &^= byte(segment.FIN | segment.PSH)
 	}
 }
 

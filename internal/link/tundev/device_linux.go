@@ -13,20 +13,23 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/link/drops"
 )
 
-// Device is an open TUN or TAP device or packet socket, and a [drivers.Driver].
+// Device is an open TUN or TAP device or packet socket, and a [drivers.Reporter].
 //
 // It waits in the runtime's poller, not in a system call, so that the goroutine
 // which a packet wakes can run on the reader's thread as soon as that is idle.
 type Device struct {
-	name       string
-	kind       string // what errors call it
-	info       drivers.Info
-	persistent bool
-	file       *os.File
-	raw        syscall.RawConn
-	host       hostSide
+	name        string
+	kind        string // what errors call it
+	info        drivers.Info
+	persistent  bool
+	file        *os.File
+	raw         syscall.RawConn
+	host        hostSide
+	observer    *observer     // nil unless the namespace of a TUN or TAP device can be seen
+	kernelDrops func() uint64 // returns those since its last call; may be nil
 
 	splitter *splitter // nil unless trains must be cut on their way in
 	reader   reader
@@ -46,6 +49,14 @@ func (d *Device) File() *os.File { return d.file }
 // Info implements [drivers.Driver].
 func (d *Device) Info() drivers.Info { return d.info }
 
+// Stats implements [drivers.Reporter].
+func (d *Device) Stats() drivers.Stats {
+	if d.kernelDrops != nil {
+		d.reader.drops.Add(drivers.In, drops.KernelQueue, d.kernelDrops())
+	}
+	return d.reader.drops.Stats()
+}
+
 // Close removes a device that Open made, and leaves any other as Open found it.
 func (d *Device) Close() (err error) {
 	d.closing.Do(func() {
@@ -53,6 +64,9 @@ func (d *Device) Close() (err error) {
 		if d.persistent {
 			// Its next user may not expect offloaded packets.
 			_ = d.raw.Control(func(fd uintptr) { disableOffload(int(fd)) })
+		}
+		if d.observer != nil {
+			d.observer.close()
 		}
 		err = errors.Join(d.file.Close(), d.host.restore())
 	})

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"net/netip"
 
 	"golang.org/x/sys/unix"
 
@@ -14,19 +15,28 @@ import (
 
 // Linux takes an IPv4 train of over 64 KiB if its length field is zero, which it
 // calls BIG TCP. One such write costs one system call, one wake-up and one ACK
-// where four trains cost four. Linux cuts it up if it has to forward it.
+// where four trains cost four. It can also do harm; see advisor.
 const (
 	maxJoined  = 256 << 10 // the most that tcpdump captures of a packet
 	minSegment = 64        // below it, the count of segments could overflow in the kernel
 )
 
-// UseBigTCP has Write join trains, if the device and the kernel allow. It must come
-// before any Write.
+// UseBigTCP has Write join trains whatever their destination, if the device and the
+// kernel allow. It must come before any Write.
 func (d *Device) UseBigTCP() {
 	var name unix.Utsname
 	if d.info.SegmentOffload && d.info.Framing == drivers.FramingIP &&
 		unix.Uname(&name) == nil && takesBigTCP(unix.ByteSliceToString(name.Release[:])) {
 		d.writer.joiner = new(joiner)
+	}
+}
+
+// UseBigTCPWhereItHelps is [Device.UseBigTCP] for the trains that are known to gain
+// by it. On a device that is not observed, none is.
+func (d *Device) UseBigTCPWhereItHelps() {
+	if d.observer != nil {
+		d.UseBigTCP()
+		d.writer.advisor = newAdvisor(d.observer)
 	}
 }
 
@@ -43,6 +53,7 @@ func takesBigTCP(release string) bool {
 const (
 	atLength      = 2
 	atIPChecksum  = 10
+	atDestination = 16
 	atSeq         = ipv4MinLen + 4
 	atTCPFlags    = ipv4MinLen + tcpFlags
 	atTCPChecksum = ipv4MinLen + segment.ChecksumAt
@@ -56,13 +67,20 @@ type joiner struct {
 	masked [2][]byte // the first packet's headers and another's, without what may differ
 }
 
-// join returns a packet that stands for the first n of batch, which is at least one.
-// It is valid until the next call.
+// mayJoin reports whether batch starts with a train that another packet could continue.
+func mayJoin(batch []drivers.Packet) bool {
+	return len(batch) > 1 && batch[0].SegmentSize >= minSegment && joinable(&batch[0])
+}
+
+// destination returns that of a joinable packet.
+func destination(p *drivers.Packet) netip.Addr {
+	return netip.AddrFrom4([4]byte(p.Data[atDestination:]))
+}
+
+// join returns a packet that stands for the first n of a batch that mayJoin. That is
+// at least one. The packet is valid until the next call.
 func (j *joiner) join(batch []drivers.Packet) (_ *drivers.Packet, n int) {
 	first := &batch[0]
-	if len(batch) == 1 || first.SegmentSize < minSegment || !joinable(first) {
-		return first, 1
-	}
 	headers := len(first.Data)
 	seq := be.Uint32(first.Data[atSeq:])
 	j.masked[0] = mask(j.masked[0], first.Data)

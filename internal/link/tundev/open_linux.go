@@ -54,6 +54,7 @@ func open(c Config) (*Device, error) {
 		d.Close()
 		return nil, err
 	}
+	d.ObserveHere()
 	return d, nil
 }
 
@@ -137,6 +138,7 @@ func explainAttach(err error, c Config) error {
 
 // FromFile returns the device behind f, which came from [Device.File], perhaps
 // in another process, together with info. It closes f, also when it fails.
+// The caller should go on to [Device.Observe] its namespace.
 func FromFile(f *os.File, info drivers.Info) (*Device, error) {
 	raw, err := f.SyscallConn()
 	if err != nil {
@@ -175,7 +177,7 @@ func newDevice(fd int, info drivers.Info) (*Device, error) {
 	d.file = os.NewFile(uintptr(fd), clonePath)
 	d.raw, _ = d.file.SyscallConn() // it fails only for a nil file
 	d.reader.pollable = true
-	d.reader.init(info.ChecksumOffload)
+	d.reader.init(info.ChecksumOffload, info)
 	d.writer.init(info.ChecksumOffload, info)
 	return d, nil
 }

@@ -17,6 +17,9 @@ type Device struct{ drivers.Driver }
 // UseBigTCP does nothing.
 func (*Device) UseBigTCP() {}
 
+// UseBigTCPWhereItHelps does nothing.
+func (*Device) UseBigTCPWhereItHelps() {}
+
 // Open fails with [errors.ErrUnsupported].
 func Open(c Config) (*Device, error) { return nil, unsupported(strings.ToLower(c.kind())) }
 

@@ -18,6 +18,9 @@ import (
 // socketBuffer holds a fast connection's window, if the kernel grants it.
 const socketBuffer = 8 << 20
 
+// vlanStub is the length that marks a frame as a VLAN's. No real one is that short.
+const vlanStub = 1
+
 // OpenPacket joins the Ethernet interface c.Name through a packet socket, as one
 // more station. The kernel undoes all that the socket asked for when it closes.
 func OpenPacket(c Config) (*Device, error) {
@@ -55,7 +58,8 @@ func openPacket(c Config) (*Device, error) {
 		return nil, fmt.Errorf("open a packet socket: %w", err)
 	}
 	d := &Device{name: c.Name, kind: "interface", info: info, file: os.NewFile(uintptr(fd), c.Name)}
-	d.reader.init(true)
+	d.kernelDrops = d.socketDrops
+	d.reader.init(true, info)
 	d.writer.init(true, info)
 	if !c.Offload {
 		d.splitter = newSplitter()
@@ -72,6 +76,16 @@ func openPacket(c Config) (*Device, error) {
 		return nil, errors.Join(err, d.Close())
 	}
 	return d, nil
+}
+
+// socketDrops returns how many frames the socket has had no room for since the last call.
+func (d *Device) socketDrops() (n uint64) {
+	_ = d.raw.Control(func(fd uintptr) { // a closed socket drops no more
+		if stats, err := unix.GetsockoptTpacketStats(int(fd), unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
+			n = uint64(stats.Drops)
+		}
+	})
+	return n
 }
 
 func bindPacket(fd, index int, mac [6]byte) error {
@@ -120,7 +134,9 @@ func (r *reader) watchInterface(fd uintptr) {
 }
 
 // stationFilter passes the frames that arrive for mac or for a group, unless they
-// belong to a VLAN: the kernel has taken the tag off, so only it can tell.
+// belong to a VLAN: the kernel has taken the tag off, so only it can tell. Of a VLAN's
+// frame for mac it passes vlanStub bytes, for the reader to count. The other frames are
+// the interface's own traffic, which would cost a system call each to count.
 func stationFilter(mac [6]byte) []unix.SockFilter {
 	const (
 		word   = unix.BPF_LD | unix.BPF_W | unix.BPF_ABS
@@ -139,18 +155,23 @@ func stationFilter(mac [6]byte) []unix.SockFilter {
 	// Jt and Jf are how many instructions to skip.
 	return []unix.SockFilter{
 		{Code: word, K: packetType},
-		{Code: equal, K: unix.PACKET_OUTGOING, Jt: 11},
-		{Code: word, K: hasVLAN},
-		{Code: equal, K: 0, Jt: 2},
-		{Code: word, K: vlanTag},
-		{Code: anyBit, K: vlanID, Jt: 7},
+		{Code: equal, K: unix.PACKET_OUTGOING, Jt: 14},
 		{Code: octet, K: 0},
 		{Code: anyBit, K: 1, Jt: 4},
 		{Code: word, K: 0},
-		{Code: equal, K: binary.BigEndian.Uint32(mac[:]), Jf: 3},
+		{Code: equal, K: binary.BigEndian.Uint32(mac[:]), Jf: 10},
 		{Code: half, K: 4},
-		{Code: equal, K: uint32(binary.BigEndian.Uint16(mac[4:])), Jf: 1},
+		{Code: equal, K: uint32(binary.BigEndian.Uint16(mac[4:])), Jf: 8},
+		// It is for mac or for a group.
+		{Code: word, K: hasVLAN},
+		{Code: equal, K: 0, Jt: 2},
+		{Code: word, K: vlanTag},
+		{Code: anyBit, K: vlanID, Jt: 1},
 		{Code: unix.BPF_RET, K: 1 << 20}, // all of it
+		// It belongs to a VLAN.
+		{Code: octet, K: 0},
+		{Code: anyBit, K: 1, Jt: 1},
+		{Code: unix.BPF_RET, K: vlanStub},
 		{Code: unix.BPF_RET, K: 0},
 	}
 }

@@ -2,6 +2,7 @@ package tundev
 
 import (
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/internal/link/drops"
 	"github.com/stackhost/stackhost/internal/link/offload"
 )
 
@@ -34,6 +35,8 @@ func (s *splitter) read(d *Device, batch []drivers.Packet) (n int, err error) {
 		if len(frame) <= cap(batch[n].Data) {
 			batch[n] = drivers.Packet{Data: append(batch[n].Data[:0], frame...)}
 			n++
+		} else {
+			d.reader.drops.Add(drivers.In, drops.TooBig, 1)
 		}
 	}
 	return n, nil
@@ -46,12 +49,15 @@ func (s *splitter) refill(d *Device) error {
 	if _, err := d.read(s.train[:]); err != nil {
 		return err
 	}
+	p := &s.train[0]
 	// What no header could describe is not fit to be cut either.
-	if p := &s.train[0]; new(header).encode(p, ethernetLen) {
-		for frame := range s.cutter.Packets(p) {
-			s.bytes = append(s.bytes, frame...)
-			s.frames = append(s.frames, s.bytes[len(s.bytes)-len(frame):])
-		}
+	if !new(header).encode(p, ethernetLen) {
+		d.reader.drops.Add(drivers.In, drops.Malformed, 1)
+		return nil
+	}
+	for frame := range s.cutter.Packets(p) {
+		s.bytes = append(s.bytes, frame...)
+		s.frames = append(s.frames, s.bytes[len(s.bytes)-len(frame):])
 	}
 	return nil
 }

@@ -21,7 +21,8 @@ type writer struct {
 	vectors []unix.Iovec
 	flat    []byte // a packet in one piece
 	cutter  offload.Cutter
-	joiner  *joiner // nil unless the kernel takes BIG TCP
+	joiner  *joiner  // nil unless the kernel takes BIG TCP
+	advisor *advisor // nil if trains are joined whatever their destination
 
 	// writev is replaced by tests, to play a kernel that refuses offloads.
 	writev func(fd uintptr, vectors []unix.Iovec) syscall.Errno
@@ -72,10 +73,14 @@ func (w *writer) drain(fd uintptr) {
 // sendJoined writes the next few packets as one, and returns how many. It returns
 // zero if they do not join, or if the kernel refuses, as it may when short of memory.
 func (w *writer) sendJoined(fd uintptr) int {
-	if w.joiner == nil {
+	rest := w.batch[w.n:]
+	if w.joiner == nil || !mayJoin(rest) {
 		return 0
 	}
-	p, n := w.joiner.join(w.batch[w.n:])
+	if w.advisor != nil && !w.advisor.helps(destination(&rest[0])) {
+		return 0
+	}
+	p, n := w.joiner.join(rest)
 	if n == 1 {
 		return 0
 	}

@@ -2,10 +2,16 @@ package ethernet
 
 import (
 	"bytes"
+	"encoding/binary"
+	"fmt"
 	"net"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/packet"
@@ -62,6 +68,7 @@ func TestPacketHearsOnlyItsOwnStation(t *testing.T) {
 	drivertest.Write(t, near, frame(all, "our own"))
 	drivertest.Write(t, beside, frame(all, "outgoing"))
 	drivertest.Write(t, far, frame("02:00:00:00:00:03", "another's"), frame(us, "on a VLAN", 0x81, 0, 0, 5),
+		frame("02:00:00:00:00:03", "another's on a VLAN", 0x81, 0, 0, 5), frame(all, "to a VLAN", 0x81, 0, 0, 5),
 		frame(all, "to all"), frame(us, "to us"))
 	var heard []string
 	for batch := drivertest.Batch(near, 1); len(heard) < 2; {
@@ -73,6 +80,103 @@ func TestPacketHearsOnlyItsOwnStation(t *testing.T) {
 	}
 	if !slices.Equal(heard, []string{"to all", "to us"}) {
 		t.Errorf("heard %q", heard)
+	}
+	drivertest.WantDrops(t, near, "in vlan 1")
+}
+
+func TestPacketCountsWhatItCannotTake(t *testing.T) {
+	if !testenv.InNamespace(t) {
+		return
+	}
+	ip(t, "link add near type veth peer name far", "link set near addrgenmode none", "link set far addrgenmode none")
+	near := join(t, packet.Settings{Interface: "near", NoOffload: true})
+	far := join(t, packet.Settings{Interface: "far"})
+	ip(t, "link set near mtu 9000", "link set far mtu 9000")
+	broadcast := func(size int) drivers.Packet { return drivers.Packet{Data: bytes.Repeat([]byte{0xff}, size)} }
+	batch := drivertest.Batch(near, 1)
+	drivertest.Write(t, far, broadcast(9000), broadcast(60))
+	_, err := near.Read(batch)
+	check(t, err)
+	drivertest.WantDrops(t, near, "in too_big 1")
+
+	const sent = 15000 // more than the socket's buffer holds
+	for range sent {
+		drivertest.Write(t, far, broadcast(1500))
+	}
+	dropped := drivertest.Dropped(near, drivers.In, "kernel_queue")
+	if read := deleteAndDrain(t, near); dropped == 0 || read+dropped != sent {
+		t.Errorf("of %d frames, %d were read and %d counted as dropped", sent, read, dropped)
+	}
+}
+
+// longest notes the longest packet that a driver reads.
+type longest struct {
+	drivers.Driver
+	size atomic.Int64
+}
+
+func (l *longest) Read(batch []drivers.Packet) (int, error) {
+	n, err := l.Driver.Read(batch)
+	for _, p := range batch[:n] {
+		l.size.Store(max(l.size.Load(), int64(len(p.Data))))
+	}
+	return n, err
+}
+
+// A veth hands on its peer's BIG TCP whole.
+func TestPacketTakesTrainsOfOver64KiB(t *testing.T) {
+	for _, offload := range []bool{true, false} {
+		t.Run(fmt.Sprint("offload=", offload), func(t *testing.T) {
+			if !testenv.InNamespace(t) {
+				return
+			}
+			d := prepare(t, "packet", offload)("")
+			seen := &longest{Driver: d}
+			s := start(t, seen, 2)
+			far, err := netlink.LinkByName("far")
+			check(t, err)
+			for _, limit := range []int{185000, 524280} {
+				check(t, netlink.LinkSetGSOMaxSize(far, limit))
+				check(t, netlink.LinkSetGSOIPv4MaxSize(far, limit))
+				for _, host := range []string{"10.77.0.2", "fd77::2"} {
+					sentOversize := watchForOversize(t, far)
+					for i := 0; i == 0 || !sentOversize(); i++ {
+						testenv.Need(t, i < 50, "a kernel that sends BIG TCP")
+						echo(t, &net.Dialer{}, host)
+					}
+				}
+			}
+			refused := drivertest.Dropped(d, drivers.In, "too_big") + drivertest.Dropped(d, drivers.In, "malformed")
+			drops := s.Stats().Drops
+			if refused > 0 || drops["malformed"]+drops["bad_checksum"] > 0 {
+				t.Errorf("the driver dropped %v, and the stack %v", drivers.StatsOf(d).Drops, drops)
+			}
+			if size := int(seen.size.Load()); size > d.Info().MaxPacket() {
+				t.Errorf("Read gave a packet of %d bytes", size)
+			}
+		})
+	}
+}
+
+// watchForOversize returns a function that reports whether link has sent a frame of over 64 KiB.
+func watchForOversize(t *testing.T, link netlink.Link) func() bool {
+	t.Helper()
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	check(t, err)
+	t.Cleanup(func() { unix.Close(fd) })
+	program := []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_LEN},
+		{Code: unix.BPF_JMP | unix.BPF_JGT, K: 70000, Jf: 1},
+		{Code: unix.BPF_RET, K: 1},
+		{Code: unix.BPF_RET},
+	}
+	filter := &unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]}
+	check(t, unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, filter))
+	everything := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
+	check(t, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: everything, Ifindex: link.Attrs().Index}))
+	return func() bool {
+		n, _ := unix.Read(fd, make([]byte, 1))
+		return n > 0
 	}
 }
 
