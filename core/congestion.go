@@ -72,7 +72,8 @@ type Control struct {
 
 // Standard gives the response of RFC 5681 to e: half the data in flight after a
 // loss or mark, one segment after a timeout, the old values after an undo, and
-// at most the initial window after idling. It ignores other events.
+// at most the initial window after idling. A loss leaves at least two segments, and
+// a mark one. It ignores other events.
 func (c *Control) Standard(e *Event) {
 	switch e.Kind {
 	case EventRecovery, EventMarked:

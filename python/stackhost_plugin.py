@@ -123,8 +123,10 @@ class Control:
     def standard(self, flow: Flow, event: Event) -> None:
         """Respond to a loss, mark, timeout, undo or pause as RFC 5681 does."""
         half = max(min(flow.outstanding, self.window) // 2, 2 * flow.mss)
-        if event.kind in (EventKind.RECOVERY, EventKind.MARKED):
+        if event.kind == EventKind.RECOVERY:
             self.window, self.threshold = min(self.window, half), half
+        elif event.kind == EventKind.MARKED:  # marks take the window down to one segment
+            self.window, self.threshold = min(max(self.window // 2, flow.mss), half), half
         elif event.kind == EventKind.TIMEOUT:
             self.window, self.threshold = flow.mss, self.threshold if event.repeated else half
         elif event.kind == EventKind.UNDO:

@@ -168,9 +168,7 @@ func (e *Engine) forget(c *Conn) {
 	e.timers.remove(c)
 	e.ports.remove(c)
 	c.setHalfOpen(false)
-	if c.waiting {
-		e.pruneLines()
-	}
+	e.pruneLines()
 	if c.listener != nil && c.opened && c.tcp.Status().Unread > 0 {
 		return // Accept still delivers what the peer sent
 	}

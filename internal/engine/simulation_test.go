@@ -154,6 +154,7 @@ func simulate(t *testing.T, seed uint64) {
 	if d.chance(0.1) { // a simultaneous open
 		a, err := w.a.Dial(w.now, engine.DialOptions{Local: port(1), Remote: netip.AddrPortFrom(w.b.addr, 2)})
 		start(must(a, err), 0)
+		w.update(a)
 		start(w.b.dial(engine.DialOptions{Local: port(2), Remote: port(1)}), 1)
 		ends += 2
 	}
