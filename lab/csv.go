@@ -31,41 +31,6 @@ func number(v float64) string {
 	return strconv.FormatFloat(v, 'f', -1, 64)
 }
 
-// writeSummary writes a row for each flow of each run.
-func (r *Results) writeSummary(to io.Writer) error {
-	w := csv.NewWriter(to)
-	row := []string{"run", "seed"}
-	for _, axis := range r.Sweep {
-		row = append(row, asText(axis.Key))
-	}
-	_ = w.Write(append(row, "flow", "kind", "congestion", "rto", "goodput_bps", "bytes", "mss", "mean_window_segments",
-		"rtt_p50_s", "rtt_p95_s", "retransmits", "timeouts", "spurious_timeouts", "timeout_loss_s", "drops", "marks",
-		"completions", "completion_mean_s", "completion_p99_s", "utilization", "jain", "queue_delay_mean_s", "error"))
-	for _, run := range r.Runs {
-		for _, f := range run.Flows {
-			row = append(row[:0], strconv.Itoa(run.Index), strconv.FormatUint(run.Seed, 10))
-			for _, axis := range r.Sweep {
-				row = append(row, asText(run.Params[axis.Key]))
-			}
-			row = append(row, asText(f.Name), asText(f.Kind), asText(f.Congestion), asText(f.RTO))
-			done := Completions{Mean: math.NaN(), P99: math.NaN()}
-			if f.Completions != nil {
-				done = *f.Completions
-			}
-			for _, v := range []float64{
-				f.Goodput, float64(f.Bytes), float64(f.MSS), f.MeanWindow, f.RTTP50, f.RTTP95, float64(f.Retransmits),
-				float64(f.Timeouts), float64(f.SpuriousTimeouts), f.TimeoutLoss, float64(f.Drops), float64(f.Marks),
-				float64(done.Count), done.Mean, done.P99, run.Utilization, run.Jain, run.Path.QueueDelayMean,
-			} {
-				row = append(row, number(v))
-			}
-			_ = w.Write(append(row, asText(f.Error))) // Error reports it
-		}
-	}
-	w.Flush()
-	return w.Error()
-}
-
 // writeSeries writes series one after the other, under the columns of them all.
 // With names, each row also says which one it belongs to.
 func writeSeries(to io.Writer, all []*Series, names []string) error {

@@ -99,6 +99,9 @@ func (f *flow) start() {
 		f.sender.closing = true
 		f.asked = s.now
 		f.awaited = f.spec.Size
+	case kindRequest: // unfinished from now on, in case the handshake never ends
+		f.asked = s.now
+		f.awaited = f.spec.Response
 	case kindOnOff:
 		f.switchOn()
 	}
@@ -167,7 +170,7 @@ func (e *end) serve() {
 		if n == 0 {
 			e.closing = true
 			if err != nil && !errors.Is(err, io.EOF) {
-				f.failed(err)
+				e.failed(err)
 				return
 			}
 			break
@@ -223,7 +226,11 @@ func (f *flow) heard(e *end, n int) {
 
 // failed notes that the connection has broken. That is an outcome, as after a
 // long outage, and no fault of the run.
-func (f *flow) failed(err error) {
+func (e *end) failed(err error) {
+	f := e.flow
+	if e == &f.sender {
+		f.endWindow()
+	}
 	text := "connection reset"
 	if timeout, ok := errors.AsType[interface {
 		error

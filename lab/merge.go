@@ -133,6 +133,11 @@ func readShard(dir string, alone bool) (*Results, error) {
 		!slices.EqualFunc(r.Runs, r.Shard.indexes(r.total()), func(run Run, i int) bool { return run.Index == i }) {
 		return nil, fmt.Errorf("%s is damaged: it does not hold the runs of shard %v", path, r.Shard)
 	}
+	for i := range r.Runs {
+		if run := &r.Runs[i]; !run.intact() {
+			return nil, fmt.Errorf("%s is damaged: a distribution of run %d does not add up", path, run.Index)
+		}
+	}
 	return r, nil
 }
 

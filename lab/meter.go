@@ -59,11 +59,17 @@ func (f *flow) setWindow(window, mss int) {
 
 func (f *flow) sumWindow() {
 	now := f.sim.now
-	if span := min(now, f.until) - max(f.windowSince, f.from); span > 0 && f.mss > 0 {
+	if span := min(now, f.until) - max(f.windowSince, f.from); span > 0 && f.window > 0 {
 		f.windowSum += float64(span) * float64(f.window) / float64(f.mss)
 		f.spanSum += float64(span)
 	}
 	f.windowSince = now
+}
+
+// endWindow is for a connection that has broken, and so has no window any more.
+func (f *flow) endWindow() {
+	f.sumWindow()
+	f.window = 0
 }
 
 func (f *flow) finish() { f.until = min(f.until, f.sim.now) }
@@ -94,6 +100,7 @@ func (f *flow) sumUp() FlowResult {
 	f.sumWindow()
 	r := f.result
 	status := f.sender.conn.TCP().Status()
+	r.Period = seconds(f.until - f.from)
 	r.Goodput = bitRate(float64(f.measured), f.until-f.from)
 	r.Bytes = f.receiver.read
 	r.MSS = f.mss
@@ -117,5 +124,21 @@ func (f *flow) sumUp() FlowResult {
 			r.Completion = new(seconds(h.most))
 		}
 	}
+	if f.awaited != endless {
+		r.Unfinished = new(seconds(f.until - f.asked))
+	}
 	return r
+}
+
+func sumUpGroup(spec *flowSpec, flows []*flow) GroupResult {
+	var rtts, completions histogram
+	for _, f := range flows {
+		rtts.merge(&f.rtts)
+		completions.merge(&f.completions)
+	}
+	g := GroupResult{Name: spec.Name, RTTs: rtts.stored()}
+	if spec.Kind == kindRequest {
+		g.Completions = completions.stored()
+	}
+	return g
 }

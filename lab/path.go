@@ -21,7 +21,8 @@ type path struct {
 
 	offered   float64 // bytes that could have left until offeredAt
 	offeredAt time.Duration
-	carried   int64 // bytes that left after the warm-up
+	carried   int64         // bytes that left after the warm-up
+	downAt    time.Duration // the last time that events left the path down
 	waits     histogram
 	recent    struct{ waited, packets, offered float64 } // for the next sample
 	result    PathResult
@@ -92,6 +93,7 @@ func (p *path) applyEvents(now time.Duration) time.Duration {
 		if e.Outage > 0 {
 			forward.Down = true
 			back.Down = true
+			p.downAt = now
 		}
 		if e.Rate > 0 && began >= rateSince {
 			forward.Rate = e.Rate
@@ -135,10 +137,27 @@ func (p *path) count(e *netem.Event[*packet]) {
 		p.recent.waited += float64(e.Sojourn)
 		p.recent.packets++
 		if left >= p.sc.Warmup {
-			p.carried += int64(e.Size)
 			p.waits.add(e.Sojourn)
+			if !p.leftInOutage(e.Value.sent, left) {
+				p.carried += int64(e.Size)
+			}
 		}
 	}
+}
+
+// leftInOutage reports whether a packet was in the queue when an outage began, and
+// left before it ended. Such time is no part of the capacity, nor the packet of its use.
+func (p *path) leftInOutage(joined, left time.Duration) bool {
+	if joined > p.downAt {
+		return false
+	}
+	for i := range p.sc.Path.Events {
+		e := &p.sc.Path.Events[i]
+		if _, active, _ := e.state(left); active && e.Outage > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 func (p *path) sample(now time.Duration) {

@@ -49,6 +49,16 @@ type Run struct {
 	Jain  float64      `json:"jain"`
 	Path  PathResult   `json:"path"`
 	Flows []FlowResult `json:"flows"`
+	// Groups is absent from results that were stored without distributions.
+	Groups []GroupResult `json:"groups,omitempty"`
+}
+
+// GroupResult holds the samples of the flows of one entry of the file, for [Pool].
+type GroupResult struct {
+	Name string        `json:"name"`
+	RTTs *Distribution `json:"rtts,omitempty"`
+	// Completions is for request flows. A fixed flow has its own Completion.
+	Completions *Distribution `json:"completions,omitempty"`
 }
 
 // PathResult describes the direction in which the data flows.
@@ -63,6 +73,8 @@ type PathResult struct {
 	QueueDelayMean float64 `json:"queue_delay_mean_s"`
 	QueueDelayP50  float64 `json:"queue_delay_p50_s"`
 	QueueDelayP95  float64 `json:"queue_delay_p95_s"`
+	// QueueDelays is nil in results that were stored without distributions.
+	QueueDelays *Distribution `json:"queue_delays,omitempty"`
 	// Packets counts those offered, Drops those lost and Marks those marked CE.
 	Packets int64 `json:"packets"`
 	Drops   int64 `json:"drops"`
@@ -85,6 +97,9 @@ type FlowResult struct {
 	Kind       string `json:"kind"`
 	Congestion string `json:"congestion"`
 	RTO        string `json:"rto"`
+	// Period is the time that Goodput, MeanWindow and the quantiles of the RTT
+	// cover. It is zero in results that were stored without it.
+	Period float64 `json:"period_s,omitempty"`
 	// Goodput is the rate at which the receiver read, while the flow was active.
 	Goodput float64 `json:"goodput_bps"`
 	// Bytes is all that the receiver read.
@@ -109,6 +124,9 @@ type FlowResult struct {
 	Completion *float64 `json:"completion_s,omitempty"`
 	// Completions sums up a fixed flow's one transfer or a request flow's many.
 	Completions *Completions `json:"completions,omitempty"`
+	// Unfinished is for how long a transfer that did not finish had been under way,
+	// when the flow was stopped or the run ended.
+	Unfinished *float64 `json:"unfinished_s,omitempty"`
 	// Error says why the connection ended early, if it did.
 	Error string `json:"error,omitempty"`
 
@@ -116,7 +134,7 @@ type FlowResult struct {
 	Series *Series `json:"-"`
 }
 
-// Completions sums up the times that transfers took.
+// Completions sums up the times that finished transfers took.
 type Completions struct {
 	Count int64   `json:"count"`
 	Mean  float64 `json:"mean_s"`

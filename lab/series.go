@@ -103,9 +103,17 @@ func (s *Series) thinned() *Series {
 		return nil
 	}
 	step := (len(s.Time) + keptSamples - 1) / keptSamples
-	thin := func(all []float64) (some []float64) {
-		for i := 0; i < len(all); i += step {
-			some = append(some, all[i])
+	// A rate covers the time since the sample before, so picking some would lose the rest.
+	thin := func(all []float64, isRate bool) (some []float64) {
+		for part := range slices.Chunk(all, step) {
+			if !isRate {
+				part = part[len(part)-1:]
+			}
+			var mean weightedMean
+			for _, v := range part {
+				mean.add(v, 1)
+			}
+			some = append(some, mean.value())
 		}
 		return some
 	}
@@ -113,13 +121,13 @@ func (s *Series) thinned() *Series {
 	for _, c := range s.Columns {
 		switch {
 		case !strings.HasPrefix(c.Name, ColumnGauge):
-			fixed = append(fixed, Column{c.Name, thin(c.Values)})
+			fixed = append(fixed, Column{c.Name, thin(c.Values, c.Name == ColumnGoodput || c.Name == ColumnCapacity)})
 		case slices.ContainsFunc(c.Values, func(v float64) bool { return !math.IsNaN(v) }):
-			gauges = append(gauges, Column{c.Name, thin(c.Values)})
+			gauges = append(gauges, Column{c.Name, thin(c.Values, false)})
 		}
 	}
 	slices.SortFunc(gauges, func(a, b Column) int { return strings.Compare(a.Name, b.Name) })
-	return &Series{thin(s.Time), append(fixed, gauges...)}
+	return &Series{thin(s.Time, false), append(fixed, gauges...)}
 }
 
 func (r *Results) keepsSeries(run *Run) bool {

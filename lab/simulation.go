@@ -250,8 +250,15 @@ func (s *simulation) sumUp(capacity float64) Run {
 	run.Path.QueueDelayMean = p.waits.mean()
 	run.Path.QueueDelayP50 = p.waits.quantile(0.5)
 	run.Path.QueueDelayP95 = p.waits.quantile(0.95)
+	run.Path.QueueDelays = p.waits.stored()
 	for _, f := range s.flows {
 		run.Flows = append(run.Flows, f.sumUp())
+	}
+	rest := s.flows
+	for i := range sc.Flows {
+		spec := &sc.Flows[i]
+		run.Groups = append(run.Groups, sumUpGroup(spec, rest[:spec.Count]))
+		rest = rest[spec.Count:]
 	}
 	run.Jain = jain(run.Flows)
 	return run

@@ -91,7 +91,7 @@ func TestPathFeatures(t *testing.T) {
 	}
 	t.Run("trace", func(t *testing.T) {
 		r := one(t, `{duration: 4s, warmup: 2s, path: {rtt: 40ms}, flows: [{}]}`, "path.trace="+trace)
-		between(t, "capacity", r.Path.Capacity, 6.01e6, 6.02e6)
+		between(t, "capacity", r.Path.Capacity, 6e6, 6e6)
 		between(t, "utilization", r.Utilization, 0.98, 1)
 	})
 }

@@ -152,6 +152,8 @@ func (s *Study) resolve(combination int) (*scenario, *settings.Document) {
 		sc.trace, err = s.loadTrace(sc.Path.Trace)
 		if err != nil {
 			d.Errorf("path.trace", "%v", err)
+		} else if !d.Failed("path.mtu") {
+			sc.trace = &trace{sc.trace.WithMTU(sc.Path.MTU), sc.trace.sum}
 		}
 	}
 	sc.check(d)

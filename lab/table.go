@@ -1,23 +1,25 @@
 package lab
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/stackhost/stackhost/internal/terminal"
 )
 
-// WriteTable writes a row for each flow of each combination, for a terminal.
-// Its figures are means over the repeats, and over the flows of a count, except
-// that those flows' retransmissions and timeouts add up.
+// WriteTable writes a row for each group of flows in each combination, for a
+// terminal. Times are those of the samples of all its flows and repeats; see
+// [Pool]. Goodput and window are a flow's, averaged over the flows' time.
+// Retransmissions and timeouts are the group's, averaged over the repeats.
 func (r *Results) WriteTable(to io.Writer) error {
 	timed := slices.ContainsFunc(r.Runs, func(run Run) bool {
-		return slices.ContainsFunc(run.Flows, func(f FlowResult) bool {
-			return f.Kind == kindFixed || f.Kind == kindRequest
-		})
+		return slices.ContainsFunc(run.Flows, func(f FlowResult) bool { return f.timed() })
 	})
 	w := tabwriter.NewWriter(to, 0, 0, 2, ' ', 0)
 	for _, axis := range r.Sweep {
@@ -25,50 +27,44 @@ func (r *Results) WriteTable(to io.Writer) error {
 	}
 	fmt.Fprint(w, "flow\tcongestion\tMbit/s\twindow\tp50 ms\tp95 ms\tretx\tRTOs\tspurious\tlost s\t")
 	if timed {
-		fmt.Fprint(w, "done ms\t")
+		fmt.Fprint(w, "done ms\tp99 done ms\t")
 	}
 	fmt.Fprintln(w, "queue ms\tutil\tJain")
-	repeats := max(r.Repeats, 1)
-	rest := r.Runs
-	for len(rest) > 0 {
-		n := 1
-		for n < len(rest) && rest[n].Index/repeats == rest[0].Index/repeats {
-			n++
-		}
-		r.writeRows(w, rest[:n], timed)
-		rest = rest[n:]
+	for _, repeats := range r.combinations() {
+		r.writeRows(w, repeats, timed)
 	}
 	return w.Flush()
 }
 
 // tally sums the flows of one entry of the file over the repeats.
 type tally struct {
-	FlowResult
-	flows, measured, unfinished, failed int
-	done                                Completions // Mean holds the sum
+	group, congestion               string
+	flows, failed                   int
+	goodput, window                 weightedMean
+	retransmits, timeouts, spurious int64
+	lost                            float64
 }
 
+type weightedMean struct{ sum, weight float64 }
+
+func (m *weightedMean) add(value, weight float64) {
+	m.sum += value * weight
+	m.weight += weight
+}
+
+func (m *weightedMean) value() float64 { return ratio(m.sum, m.weight) }
+
 func (t *tally) add(f *FlowResult) {
-	t.Group = f.Group
-	t.Congestion = f.Congestion
 	t.flows++
-	t.Goodput += f.Goodput
-	t.MeanWindow += f.MeanWindow
-	if f.RTTP50 > 0 {
-		t.measured++
-		t.RTTP50 += f.RTTP50
-		t.RTTP95 += f.RTTP95
+	period := cmp.Or(f.Period, 1) // results that lack it weigh all flows the same
+	t.goodput.add(f.Goodput, period)
+	if f.MeanWindow > 0 {
+		t.window.add(f.MeanWindow, period)
 	}
-	t.Retransmits += f.Retransmits
-	t.Timeouts += f.Timeouts
-	t.SpuriousTimeouts += f.SpuriousTimeouts
-	t.TimeoutLoss += f.TimeoutLoss
-	if c := f.Completions; c != nil {
-		t.done.Mean += c.Mean * float64(c.Count)
-		t.done.Count += c.Count
-	} else if f.Kind == kindFixed || f.Kind == kindRequest {
-		t.unfinished++
-	}
+	t.retransmits += f.Retransmits
+	t.timeouts += f.Timeouts
+	t.spurious += f.SpuriousTimeouts
+	t.lost += f.TimeoutLoss
 	if f.Error != "" {
 		t.failed++
 	}
@@ -77,57 +73,77 @@ func (t *tally) add(f *FlowResult) {
 func (r *Results) writeRows(w io.Writer, repeats []Run, timed bool) {
 	var groups []*tally
 	byName := map[string]*tally{}
-	var queue, utilization, jain float64
+	var utilization, jain float64
 	n := float64(len(repeats))
 	for _, run := range repeats {
-		queue += run.Path.QueueDelayMean / n
-		utilization += run.Utilization / n
+		utilization += run.Utilization / n // all repeats have the same capacity
 		jain += run.Jain / n
 		for i := range run.Flows {
 			f := &run.Flows[i]
-			if byName[f.Group] == nil {
-				byName[f.Group] = new(tally)
-				groups = append(groups, byName[f.Group])
+			if byName[f.group()] == nil {
+				byName[f.group()] = &tally{group: f.group(), congestion: f.Congestion}
+				groups = append(groups, byName[f.group()])
 			}
-			byName[f.Group].add(f)
+			byName[f.group()].add(f)
 		}
 	}
-	count := func(sum int64) string { return strings.TrimSuffix(fmt.Sprintf("%.1f", float64(sum)/n), ".0") }
+	pooled := Pool(repeats)
+	queue := millis(pooled.QueueDelay.Mean())
+	count := func(sum int64) string { return strings.TrimSuffix(decimal(float64(sum)/n, 1), ".0") }
 	for _, t := range groups {
 		for _, axis := range r.Sweep {
 			fmt.Fprint(w, terminal.Printable(repeats[0].Params[axis.Key]), "\t")
 		}
-		name := terminal.Printable(t.Group)
+		name := terminal.Printable(t.group)
 		if t.flows > len(repeats) {
 			name += fmt.Sprintf(" ×%d", t.flows/len(repeats))
 		}
 		if t.failed > 0 {
 			name += fmt.Sprintf(" (%d failed)", t.failed)
 		}
-		fmt.Fprintf(w, "%s\t%s\t%.2f\t%.1f\t%s\t%s\t%s\t%s\t%s\t%.2f\t",
-			name, terminal.Printable(t.Congestion),
-			t.Goodput/float64(t.flows)/1e6, t.MeanWindow/float64(t.flows),
-			millis(t.RTTP50, int64(t.measured)), millis(t.RTTP95, int64(t.measured)),
-			count(t.Retransmits), count(t.Timeouts), count(t.SpuriousTimeouts), t.TimeoutLoss/n)
-		if timed {
-			fmt.Fprint(w, millis(t.done.Mean, t.done.Count))
-			if t.unfinished > 0 {
-				fmt.Fprintf(w, " (%d unfinished)", t.unfinished)
-			}
-			fmt.Fprint(w, "\t")
+		rtts := pooled.RTT[t.group]
+		cells := []string{
+			name, terminal.Printable(t.congestion), decimal(t.goodput.value()/1e6, 2), decimal(t.window.value(), 1),
+			millis(rtts.Quantile(0.5)), millis(rtts.Quantile(0.95)),
+			count(t.retransmits), count(t.timeouts), count(t.spurious), decimal(t.lost/n, 2),
 		}
-		fmt.Fprintf(w, "%s\t%.1f%%\t%.3f\n", millis(queue, 1), 100*utilization, jain)
+		if timed {
+			times := pooled.Completion[t.group]
+			done := millis(times.Mean())
+			if times.Unfinished() > 0 {
+				done += fmt.Sprintf(" (%d unfinished)", times.Unfinished())
+			}
+			cells = append(cells, done, millis(times.Quantile(0.99)))
+		}
+		cells = append(cells, queue, decimal(100*utilization, 1)+"%", decimal(jain, 3))
+		fmt.Fprintln(w, strings.Join(cells, "\t"))
 	}
 }
 
-// millis shows the mean of n times whose sum is in seconds.
-func millis(sum float64, n int64) string {
-	if n == 0 {
+// decimal gives v so many places, or more if it needs them for two significant
+// digits: one timeout in thirty repeats must not read as none.
+func decimal(v float64, places int) string {
+	if v > 0 {
+		places = max(places, 1-int(math.Floor(math.Log10(v))))
+	}
+	return strconv.FormatFloat(v, 'f', places, 64)
+}
+
+// millis shows a figure of [Samples].
+func millis(low, high float64) string {
+	show := func(seconds float64) string {
+		if seconds < 0.01 {
+			return decimal(1000*seconds, 3)
+		}
+		return decimal(1000*seconds, 1)
+	}
+	switch {
+	case math.IsNaN(low), low == 0 && math.IsInf(high, 1):
 		return "-"
+	case math.IsInf(high, 1):
+		return ">" + show(low)
+	case show(low) != show(high):
+		return show(low) + " to " + show(high)
 	}
-	ms := 1000 * sum / float64(n)
-	if ms < 10 {
-		return fmt.Sprintf("%.3f", ms)
-	}
-	return fmt.Sprintf("%.1f", ms)
+	return show(low)
 }
