@@ -18,6 +18,9 @@ type Axis struct {
 	Categories []string
 }
 
+// Categories is how many an axis has room to name.
+const Categories = 24
+
 type tick struct {
 	value float64
 	label string
@@ -37,8 +40,9 @@ func newScale(a Axis, data [][]float64, count int) scale {
 		s.Log = false
 		s.Min = -0.5
 		s.Max = float64(n) - 0.5
-		for i := 0; i < n; i += (n + 23) / 24 {
-			s.ticks = append(s.ticks, tick{float64(i), shorten(a.Categories[i], 130)})
+		names := shortenApart(a.Categories, 130)
+		for i := 0; i < n; i += (n + Categories - 1) / Categories {
+			s.ticks = append(s.ticks, tick{float64(i), names[i]})
 		}
 		return s
 	}

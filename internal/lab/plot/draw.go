@@ -8,13 +8,11 @@ import (
 	"strings"
 )
 
-// noSample is the style of a legend entry that stands for no series.
-const noSample Style = math.MaxUint8
-
 type canvas struct {
 	strings.Builder
 	x, y  scale
 	dodge float64 // pixels added to every x
+	taken []point // where earlier series have markers
 }
 
 type point struct{ x, y float64 }
@@ -78,7 +76,7 @@ func (c *canvas) series(s Series) {
 	case Joined:
 		c.line(s)
 		c.markers(s)
-	case Markers:
+	case Markers, Scatter:
 		c.markers(s)
 	case Dots:
 		c.dots(s)
@@ -185,71 +183,6 @@ func (c *canvas) dots(s Series) {
 		width = 5
 	}
 	c.path(&p, fmt.Sprintf(`stroke="%s" stroke-width="%d" stroke-linecap="round"`, s.color(), width))
-}
-
-// shapes start from their centre. There are fewer than there are colours, so
-// that a colour comes round again with another shape.
-var shapes = [...]string{
-	"m-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0z",
-	"m-3.2-3.2h6.4v6.4h-6.4z",
-	"m0-4.5 4.2 7.5h-8.4z",
-	"m0-4.6 4.2 4.6-4.2 4.6-4.2-4.6z",
-	"m0 4.5 4.2-7.5h-8.4z",
-}
-
-func (s Series) mark(p *path, at point) {
-	p.data = fmt.Appendf(p.data, "M%.1f %.1f%s", at.x, at.y, shapes[uint(s.Color)%uint(len(shapes))])
-}
-
-func (c *canvas) markers(s Series) {
-	var marks, bars path
-	seen := map[[2]int]bool{}
-	for i := range s.X {
-		at, ok := c.point(s, i)
-		cell := [2]int{int(at.x), int(at.y)}
-		if !ok || seen[cell] {
-			continue
-		}
-		seen[cell] = true
-		s.mark(&marks, at)
-		if bounded(s.Low, s.High, i) {
-			low := c.y.at(s.Low[i])
-			high := c.y.at(s.High[i])
-			bars.segment(at.x, low, at.x, high)
-			bars.segment(at.x-3, low, at.x+3, low)
-			bars.segment(at.x-3, high, at.x+3, high)
-		}
-		if bounded(s.Left, s.Right, i) {
-			left := c.x.at(s.Left[i])
-			right := c.x.at(s.Right[i])
-			bars.segment(left, at.y, right, at.y)
-			bars.segment(left, at.y-3, left, at.y+3)
-			bars.segment(right, at.y-3, right, at.y+3)
-		}
-	}
-	c.path(&bars, `fill="none" stroke="`+s.color()+`"`)
-	c.path(&marks, `fill="`+s.color()+`"`)
-}
-
-// sample draws the key of a legend entry.
-func (c *canvas) sample(s Series, x, y float64) {
-	var line, mark path
-	switch s.Style {
-	case Line, Dashed, Reference, Joined:
-		line.segment(x, y, x+24, y)
-		c.path(&line, s.stroke())
-	default:
-	}
-	switch s.Style {
-	case Dots:
-		Series{}.mark(&mark, point{x + 18, y})
-	case Markers:
-		s.mark(&mark, point{x + 18, y})
-	case Joined:
-		s.mark(&mark, point{x + 12, y})
-	default:
-	}
-	c.path(&mark, `fill="`+s.color()+`"`)
 }
 
 // path writes path data in few bytes: relative steps, in tenths of a pixel.

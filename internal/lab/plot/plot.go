@@ -5,9 +5,6 @@ package plot
 
 import (
 	"fmt"
-	"html"
-	"strings"
-	"unicode"
 )
 
 // Plot is one figure.
@@ -33,6 +30,7 @@ const (
 	Dots                   // a cloud of many points
 	Markers                // a few points, with a shape for each colour
 	Joined                 // Markers on a Line
+	Scatter                // Markers in the series' own Shape, none of which hides another
 )
 
 // Series is a set of points. One that is not finite leaves a gap.
@@ -42,8 +40,11 @@ type Series struct {
 	Style Style
 	// Color counts from 0. Past the end of the palette, dashes and shapes differ.
 	Color int
+	// Shape, below Shapes, is that of a Scatter.
+	Shape int
 	X, Y  []float64
 	// Low and High, if set, bound Y: as bars on markers, as a band round a line.
+	// A bar without an upper end has an arrow.
 	Low, High []float64
 	// Left and Right, if set, bound X on markers.
 	Left, Right []float64
@@ -56,12 +57,10 @@ var palette = [...]string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00",
 // Colors is how many series can be told apart by colour alone.
 const Colors = len(palette)
 
-const (
-	fontSize   = 12
-	legendRow  = 17
-	legendKey  = 30 // the width of a sample and its gap
-	legendMost = 24
-)
+// Shapes is how many a Scatter has to choose from.
+const Shapes = len(shapes)
+
+const fontSize = 12
 
 // SVG returns the plot as an element that is also a whole SVG file.
 func (p Plot) SVG() string {
@@ -154,99 +153,4 @@ func (c *canvas) axes() (extra float64) {
 	c.text(0, 0, fmt.Sprintf(`text-anchor="middle" transform="translate(15 %.1f) rotate(-90)"`, (top+bottom)/2),
 		shorten(c.y.title(), bottom-top+50))
 	return extra
-}
-
-// legend draws centred rows from top down, and returns their height.
-func (c *canvas) legend(series []Series, top, width float64) float64 {
-	type row struct {
-		entries []Series
-		width   float64
-	}
-	var rows []row
-	add := func(s Series) {
-		w := legendKey + textWidth(s.Name) + 14
-		if len(rows) == 0 || rows[len(rows)-1].width+w > width-10 {
-			rows = append(rows, row{})
-		}
-		last := &rows[len(rows)-1]
-		last.entries = append(last.entries, s)
-		last.width += w
-	}
-	seen := map[string]bool{}
-	for _, s := range series {
-		if s.Name == "" || seen[s.Name] {
-			continue
-		}
-		seen[s.Name] = true
-		if len(seen) <= legendMost {
-			s.Name = shorten(s.Name, width-legendKey-30)
-			add(s)
-		}
-	}
-	if len(seen) > legendMost {
-		add(Series{Name: fmt.Sprintf("and %d more", len(seen)-legendMost), Style: noSample})
-	}
-	for i, r := range rows {
-		x := (width-r.width)/2 + 7
-		y := top + legendRow*float64(i) + 8
-		for _, s := range r.entries {
-			c.sample(s, x, y)
-			c.text(x+legendKey, y+4, "", s.Name)
-			x += legendKey + textWidth(s.Name) + 14
-		}
-	}
-	return float64(len(rows)*legendRow + 4)
-}
-
-// escape also replaces the characters that XML cannot hold in any form.
-func escape(s string) string {
-	return html.EscapeString(strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) || r == 0xfffe || r == 0xffff {
-			return unicode.ReplacementChar
-		}
-		return r
-	}, s))
-}
-
-// textWidth estimates the width in pixels, as the reader's font is not known.
-func textWidth(s string) (width float64) {
-	for _, r := range s {
-		switch {
-		case strings.ContainsRune(" .,:;'()[]ijlftrI/-", r):
-			width += 0.32
-		case r >= 0x2e80 || strings.ContainsRune("mwMW%@…", r):
-			width += 0.95
-		case unicode.IsUpper(r):
-			width += 0.72
-		default:
-			width += 0.57
-		}
-	}
-	return width * fontSize
-}
-
-// shorten cuts from the middle, as long names tend to differ at an end.
-func shorten(s string, width float64) string {
-	runes := []rune(s)
-	for keep := min(len(runes)/2, int(width/4)); keep > 0 && textWidth(s) > width; keep-- {
-		s = string(runes[:keep]) + "…" + string(runes[len(runes)-keep:])
-	}
-	return s
-}
-
-// wrap breaks s into at most three lines.
-func wrap(s string, width float64) (lines []string) {
-	for _, word := range strings.Fields(s) {
-		n := len(lines)
-		fits := n > 0 && textWidth(lines[n-1]+" "+word) <= width
-		if fits || n == 3 {
-			lines[n-1] += " " + word
-		} else {
-			lines = append(lines, word)
-		}
-	}
-	for i := range lines {
-		lines[i] = shorten(lines[i], width)
-	}
-	return lines
 }

@@ -12,12 +12,13 @@ import (
 const (
 	mostTimelines = 18
 	mostGauges    = 12
-	// sectionBudget is the bytes of SVG after which a section takes no more parts.
-	sectionBudget = 1000 << 10
+	// These are the bytes of SVG after which a section takes no more parts.
+	timelineBudget = 1000 << 10
+	panelBudget    = 300 << 10
 )
 
 // withinBudget returns as many of the parts as fit, and at least one.
-func withinBudget(parts []plot.Section) []plot.Section {
+func withinBudget(parts []plot.Section, budget int64) []plot.Section {
 	var weigh func([]plot.Section) int
 	weigh = func(sections []plot.Section) (bytes int) {
 		for _, section := range sections {
@@ -28,30 +29,30 @@ func withinBudget(parts []plot.Section) []plot.Section {
 		}
 		return bytes
 	}
-	return spread(parts, max(int(int64(len(parts))*sectionBudget/int64(max(weigh(parts), 1))), 1))
+	return spread(parts, max(int(int64(len(parts))*budget/int64(max(weigh(parts), 1))), 1))
 }
 
 func (s *study) overTime() plot.Section {
 	section := plot.Section{Title: "Over time"}
 	sampled := slices.DeleteFunc(slices.Clone(s.combinations), func(c *combination) bool {
-		return c.runs[0].Path.Series == nil && len(sampledFlows(c.runs[0])) == 0
+		return c.runs[0].Path.Series == nil && len(sampledFlows(&c.runs[0])) == 0
 	})
 	if len(sampled) == 0 {
 		return section
 	}
 	if len(s.combinations) == 1 {
-		section = runSection(sampled[0].runs[0], "")
+		section = runSection(&sampled[0].runs[0], "")
 		section.Title = "Over time"
 		return section
 	}
 	section.Plots = s.sideBySide(sampled)
 	var parts []plot.Section
 	for i, c := range spread(sampled, mostTimelines) {
-		part := runSection(c.runs[0], s.label(c))
+		part := runSection(&c.runs[0], s.label(c))
 		part.Folded = i > 0 || len(section.Plots) > 1
 		parts = append(parts, part)
 	}
-	section.Sections = withinBudget(parts)
+	section.Sections = withinBudget(parts, timelineBudget)
 	section.Text = []string{"Each plot shows a combination's first seed. Click a combination for its plots."}
 	if shown := len(section.Sections); shown < len(s.combinations) {
 		section.Text[0] += fmt.Sprintf(" %d of the %d are here; the CSV files have the rest.",
@@ -60,8 +61,13 @@ func (s *study) overTime() plot.Section {
 	return section
 }
 
-func sampledFlows(run *lab.Run) []*lab.FlowResult {
-	return slices.DeleteFunc(flowsOf(run, allFlows), func(f *lab.FlowResult) bool { return f.Series == nil })
+func sampledFlows(run *lab.Run) (flows []*lab.FlowResult) {
+	for i := range run.Flows {
+		if f := &run.Flows[i]; f.Series != nil {
+			flows = append(flows, f)
+		}
+	}
+	return flows
 }
 
 // sideBySide puts the combinations on the same plots or, if they are many, those
@@ -83,7 +89,7 @@ func (s *study) sideBySide(combinations []*combination) []plot.Plot {
 		return nil
 	}
 	for i, c := range combinations {
-		run := c.runs[0]
+		run := &c.runs[0]
 		var names []string
 		for axis := range s.axes {
 			if !narrowed || axis == color {
@@ -153,7 +159,7 @@ func runSection(run *lab.Run, label string) plot.Section {
 	section := plot.Section{Title: label, Plots: slices.Concat(
 		flows.plot(window, thresholds...),
 		flows.plot(rate, capacity...),
-		flows.plot(roundTrip, flows.level("base RTT", run.Path.RTT*inMilli)),
+		flows.plot(roundTrip, flows.level("path's RTT", run.Path.RTT*inMilli)),
 		flows.plot(timeout, rtts...),
 		path.plot(queueBytes, path.limit(float64(run.Path.QueueLimit)*perKilo)...),
 		path.plot(queueDelay),

@@ -20,6 +20,11 @@ func Write(w io.Writer, results *lab.Results) error {
 	if results == nil || len(results.Runs) == 0 {
 		return errors.New("there are no runs to report on")
 	}
+	return Page(results).Write(w)
+}
+
+// Page returns the tables and plots for results, which must have a run.
+func Page(results *lab.Results) plot.Page {
 	s := newStudy(results)
 	page := plot.Page{Title: cmp.Or(results.Title, "stackhost lab report"), Text: s.introduction()}
 	for _, section := range []plot.Section{s.summary(), s.sweeps(), s.tradeOff(), s.completions(), s.overTime()} {
@@ -27,7 +32,7 @@ func Write(w io.Writer, results *lab.Results) error {
 			page.Sections = append(page.Sections, section)
 		}
 	}
-	return page.Write(w)
+	return page
 }
 
 // study is the runs, sorted into what the report compares.
@@ -37,12 +42,18 @@ type study struct {
 	combinations []*combination
 	groups       []string // the flows' names in the file
 	manyFlows    bool     // some run has more than one
+	// keyed says of each axis that its values mean little without its key.
+	keyed []bool
+
+	viewed *combination
+	latest *view // of viewed
 }
 
 // combination is the repeats that share the value of every swept key.
 type combination struct {
 	values []string // one for each axis
-	runs   []*lab.Run
+	places []int    // of those values on their axes
+	runs   []lab.Run
 }
 
 func newStudy(results *lab.Results) *study {
@@ -50,7 +61,9 @@ func newStudy(results *lab.Results) *study {
 	for _, axis := range results.Sweep {
 		s.axes = append(s.axes, lab.Axis{Key: shortKey(axis.Key, results.Sweep), Values: axis.Values})
 	}
+	s.keyed = needKeys(s.axes)
 	last := -1
+	first := 0
 	seen := map[string]bool{}
 	for i := range results.Runs {
 		run := &results.Runs[i]
@@ -58,12 +71,13 @@ func newStudy(results *lab.Results) *study {
 			c := &combination{}
 			for _, axis := range results.Sweep {
 				c.values = append(c.values, run.Params[axis.Key])
+				c.places = append(c.places, max(slices.Index(axis.Values, run.Params[axis.Key]), 0))
 			}
 			s.combinations = append(s.combinations, c)
 			last = number
+			first = i
 		}
-		c := s.combinations[len(s.combinations)-1]
-		c.runs = append(c.runs, run)
+		s.combinations[len(s.combinations)-1].runs = results.Runs[first : i+1]
 		s.manyFlows = s.manyFlows || len(run.Flows) > 1
 		for j := range run.Flows {
 			if name := groupOf(&run.Flows[j]); !seen[name] {
@@ -89,13 +103,31 @@ func shortKey(key string, all []lab.Axis) string {
 	return short(key)
 }
 
+// needKeys says of each axis whether it has a value that cannot stand alone: a
+// number, a word such as "off", or one that another axis has too.
+func needKeys(axes []lab.Axis) []bool {
+	owners := map[string]int{}
+	for _, axis := range axes {
+		for _, value := range axis.Values {
+			owners[value]++
+		}
+	}
+	var keyed []bool
+	for _, axis := range axes {
+		keyed = append(keyed, slices.ContainsFunc(axis.Values, func(value string) bool {
+			vague := slices.Contains([]string{"", "true", "false", "on", "off", "null", "never"}, value)
+			return vague || owners[value] > 1 || number.MatchString(value)
+		}))
+	}
+	return keyed
+}
+
 // setting names the value that c has on an axis. A word may stand alone.
 func (s *study) setting(c *combination, axis int) string {
-	value := c.values[axis]
-	if len(s.axes) == 1 && !number.MatchString(value) && value != "true" && value != "false" {
-		return value
+	if len(s.axes) == 1 && !s.keyed[axis] {
+		return c.values[axis]
 	}
-	return s.axes[axis].Key + " = " + value
+	return s.axes[axis].Key + " = " + c.values[axis]
 }
 
 // label names c by all its values but those on the given axes.
@@ -143,8 +175,15 @@ func (s *study) introduction() []string {
 		text[0] += " Rates and delays leave out the first " + warmup + " s."
 	}
 	if s.Repeats > 1 {
-		text = append(text, fmt.Sprintf("Figures are means over %d seeds. ± and error bars give the 95%% confidence "+
-			"interval of the mean (Student's t), and are absent where all seeds agree.", s.Repeats))
+		text = append(text, fmt.Sprintf("Figures cover %d seeds. For a mean, ± and error bars give the 95%% "+
+			"confidence interval (Student's t). A quantile is that of all the seeds' samples together, and its bar "+
+			"spans those of the single seeds. There is no bar where all seeds agree.", s.Repeats))
+	}
+	if slices.ContainsFunc(s.Runs, func(r lab.Run) bool { return r.Groups == nil }) {
+		text = append(text, "These results were stored without distributions. Where a quantile of several flows or "+
+			"seeds needs them, it is given as the range in which it lies. A group's goodput and window are plain "+
+			"means of its flows', and a request that was unfinished at the end is not counted. "+
+			"Run the study again for the exact figures.")
 	}
 	if s.Shard != nil && s.Shard.Count > 1 {
 		text = append(text, "These runs are one shard of the study.")

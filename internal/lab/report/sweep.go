@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/stackhost/stackhost/internal/lab/plot"
+	"github.com/stackhost/stackhost/lab"
 )
 
 const (
@@ -53,7 +54,7 @@ func (s *study) index(c *combination, axis int) int {
 	if axis == none {
 		return 0
 	}
-	return max(slices.Index(s.axes[axis].Values, c.values[axis]), 0)
+	return c.places[axis]
 }
 
 // legend names c's value on an axis, as briefly as is clear.
@@ -61,8 +62,8 @@ func (s *study) legend(c *combination, axis int) string {
 	if axis == none {
 		return ""
 	}
-	if value := c.values[axis]; !number.MatchString(value) && value != "true" && value != "false" {
-		return value
+	if !s.keyed[axis] {
+		return c.values[axis]
 	}
 	return s.setting(c, axis)
 }
@@ -71,20 +72,38 @@ func (s *study) legend(c *combination, axis int) string {
 type panel struct {
 	label        string
 	combinations []*combination
+	// along is the part of the x axis that it shows, which starts at the value first.
+	along lab.Axis
+	first int
+}
+
+// stretch returns the part of an axis, of at most so many values, that c is in.
+// It has a label unless it is the whole.
+func (s *study) stretch(c *combination, axis, most int) (part lab.Axis, first int, label string) {
+	if axis == none {
+		return part, 0, ""
+	}
+	part = s.axes[axis]
+	if len(part.Values) <= most {
+		return part, 0, ""
+	}
+	first = s.index(c, axis) / most * most
+	part.Values = part.Values[first:min(first+most, len(part.Values))]
+	return part, first, part.Key + " from " + part.Values[0] + " to " + part.Values[len(part.Values)-1]
 }
 
 func (s *study) panels(x, color int) (panels []*panel) {
+	mostAlong := plot.Categories
+	if _, _, numeric := numbers(s.axes[x].Values); numeric {
+		mostAlong = math.MaxInt
+	}
 	byLabel := map[string]*panel{}
 	for _, c := range s.combinations {
-		label := s.label(c, x, color)
-		if color != none && len(s.axes[color].Values) > plot.Colors {
-			values := s.axes[color].Values
-			first := s.index(c, color) / plot.Colors * plot.Colors
-			last := min(first+plot.Colors, len(values)) - 1
-			label = join(", ", label, s.axes[color].Key+" from "+values[first]+" to "+values[last])
-		}
+		_, _, colors := s.stretch(c, color, plot.Colors)
+		along, first, names := s.stretch(c, x, mostAlong)
+		label := join(", ", s.label(c, x, color), colors, names)
 		if byLabel[label] == nil {
-			byLabel[label] = &panel{label: label}
+			byLabel[label] = &panel{label: label, along: along, first: first}
 			panels = append(panels, byLabel[label])
 		}
 		byLabel[label].combinations = append(byLabel[label].combinations, c)
@@ -131,13 +150,18 @@ func (s *study) compare(section *plot.Section, metrics []metric) {
 		}
 		parts = append(parts, part)
 	}
-	if len(panels) == 1 {
+	addPanels(section, parts, len(panels))
+}
+
+// addPanels adds as many of the parts as fit, which were chosen from total.
+func addPanels(section *plot.Section, parts []plot.Section, total int) {
+	if total == 1 {
 		section.Plots = parts[0].Plots
 		return
 	}
-	section.Sections = withinBudget(parts)
-	if shown := len(section.Sections); shown < len(panels) {
-		note := fmt.Sprintf("The plots show %d of %d slices of the sweep; summary.csv has all.", shown, len(panels))
+	section.Sections = withinBudget(parts, panelBudget)
+	if shown := len(section.Sections); shown < total {
+		note := fmt.Sprintf("The plots show %d of %d slices of the study; summary.csv has all.", shown, total)
 		section.Text = append(section.Text, note)
 	}
 }
@@ -145,7 +169,7 @@ func (s *study) compare(section *plot.Section, metrics []metric) {
 // groupsByPlot says which groups share each plot of a metric.
 func (s *study) groupsByPlot(m metric, color int) [][]string {
 	switch n := len(s.groups); {
-	case m.ofRun != nil || n < 2:
+	case !m.ofFlows || n < 2:
 	case color == none && n <= plot.Colors:
 		return [][]string{s.groups}
 	case n <= mostGroups:
@@ -156,47 +180,45 @@ func (s *study) groupsByPlot(m metric, color int) [][]string {
 
 // sweepPlot returns false if the plot has nothing to show.
 func (s *study) sweepPlot(p *panel, m metric, groups []string, x, color int) (plot.Plot, bool) {
-	axis, places, style := sweepAxis(s.axes[x])
+	axis, places, style := sweepAxis(p.along)
+	place := func(c *combination) float64 { return places[s.index(c, x)-p.first] }
 	figure := plot.Plot{Title: m.name, X: axis, Y: m.axis()}
 	switch {
-	case len(groups) == 1 && groups[0] != allFlows:
+	case !m.ofFlows || len(groups) > 1:
+	case groups[0] != allFlows:
 		figure.Title += " of " + groups[0]
-	case m.ofFlow != nil && m.combine == nil && s.manyFlows:
-		figure.Title += " per flow"
+	case len(s.groups) > 1:
+		figure.Title += " of all flows"
+	}
+	if m.perFlow && s.manyFlows {
+		figure.Title += ", per flow"
 	}
 	figure.Title = join(": ", figure.Title, p.label)
 	sorted := slices.SortedStableFunc(slices.Values(p.combinations), func(a, b *combination) int {
-		return cmp.Or(
-			cmp.Compare(s.index(a, color), s.index(b, color)),
-			cmp.Compare(places[s.index(a, x)], places[s.index(b, x)]),
-		)
+		return cmp.Or(cmp.Compare(s.index(a, color), s.index(b, color)), cmp.Compare(place(a), place(b)))
 	})
 	var set seriesSet
+	var estimates []estimate
 	var values []float64
-	for _, group := range groups {
-		for _, c := range sorted {
-			e := m.estimate(c, group)
-			if math.IsNaN(e.mean) {
+	for _, c := range sorted {
+		for i, group := range groups {
+			e := s.plotted(m, c, group)
+			if math.IsNaN(e.value) {
 				continue
 			}
 			name := s.legend(c, color)
 			shade := s.index(c, color) % plot.Colors
 			if len(groups) > 1 {
 				name = group
-				shade = slices.Index(groups, group)
+				shade = i
 			}
-			add(set.get(name, shade, style), estimate{mean: places[s.index(c, x)]}, e)
-			values = append(values, e.mean)
+			add(set.get(name, shade, style), exactly(place(c)), e)
+			estimates = append(estimates, e)
+			values = append(values, e.value)
 		}
 	}
 	figure.Series = set
-	for _, line := range set {
-		for i, high := range line.High {
-			if m.most > 0 && high > m.most {
-				line.High[i] = max(m.most, line.Y[i])
-			}
-		}
-	}
+	figure.Caption = join(" ", m.caveat, explain(estimates))
 	if m.unit == "ms" && wide(values) {
 		figure.Y.Log = true
 	}
@@ -218,66 +240,10 @@ func (set *seriesSet) get(name string, color int, style plot.Style) *plot.Series
 func add(s *plot.Series, x, y estimate) {
 	left, right := x.bounds()
 	low, high := y.bounds()
-	s.X = append(s.X, x.mean)
+	s.X = append(s.X, x.value)
 	s.Left = append(s.Left, left)
 	s.Right = append(s.Right, right)
-	s.Y = append(s.Y, y.mean)
+	s.Y = append(s.Y, y.value)
 	s.Low = append(s.Low, low)
 	s.High = append(s.High, high)
-}
-
-// tradeOff plots each group of each combination by its delay and its goodput.
-func (s *study) tradeOff() plot.Section {
-	const mostBars = 60 // more would hide the points
-	x, color := s.layout()
-	if color == none {
-		color = x
-	}
-	if color != none && len(s.axes[color].Values) > plot.Colors {
-		color = none
-	}
-	shades := 1
-	if color != none {
-		shades = len(s.axes[color].Values)
-	}
-	nameGroups := len(s.groups) > 1 && shades*len(s.groups) <= 2*plot.Colors
-	section := plot.Section{Title: "Throughput against delay"}
-	for _, delay := range s.present(rttMedian, rttP95) {
-		figure := plot.Plot{Title: delay.name + " and goodput", X: delay.axis(), Y: goodput.axis()}
-		figure.Caption = "A point for each flow or group in each combination. Up and to the left is better."
-		var set seriesSet
-		var delays []float64
-		for _, c := range s.combinations {
-			for _, group := range s.groups {
-				rtt := delay.estimate(c, group)
-				rate := goodput.estimate(c, group)
-				if math.IsNaN(rtt.mean) {
-					continue
-				}
-				if len(s.combinations)*len(s.groups) > mostBars {
-					rtt.margin = 0
-					rate.margin = 0
-				}
-				name := s.legend(c, color)
-				if len(s.axes) > 1 && len(s.combinations)*len(s.groups) <= plot.Colors {
-					name = join(", ", c.values...)
-				}
-				if nameGroups {
-					name = join(": ", group, name)
-				}
-				if members := flowsOf(c.runs[0], group); name == "" && len(members) > 0 {
-					name = members[0].Congestion
-				}
-				add(set.get(name, len(set), plot.Markers), rtt, rate)
-				delays = append(delays, rtt.mean)
-			}
-		}
-		figure.Series = set
-		figure.X.Log = wide(delays)
-		// The differences are the point, so the axes need not reach zero.
-		figure.X.Zero = false
-		figure.Y.Zero = false
-		section.Plots = append(section.Plots, figure)
-	}
-	return section
 }

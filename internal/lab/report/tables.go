@@ -15,11 +15,12 @@ const mostRows = 500
 // table counts the rows that it has no room for.
 type table struct {
 	plot.Table
-	rows int
+	study *study
+	rows  int
 }
 
 func (s *study) newTable(caption string, labels []string, metrics []metric) *table {
-	t := &table{Table: plot.Table{Caption: caption, Labels: len(s.axes) + len(labels)}}
+	t := &table{study: s, Table: plot.Table{Caption: caption, Labels: len(s.axes) + len(labels)}}
 	for _, axis := range s.axes {
 		t.Head = append(t.Head, strings.ReplaceAll(axis.Key, ".", " ")) // so that it can wrap
 	}
@@ -37,7 +38,7 @@ func (t *table) add(c *combination, group string, metrics []metric, labels ...st
 	}
 	row := slices.Concat(c.values, labels)
 	for _, m := range metrics {
-		row = append(row, m.estimate(c, group).String())
+		row = append(row, t.study.estimate(m, c, group).String())
 	}
 	t.Rows = append(t.Rows, row)
 }
@@ -61,17 +62,17 @@ func (s *study) summary() plot.Section {
 	for _, c := range s.combinations {
 		path.add(c, allFlows, ofPath)
 		for _, group := range s.groups {
-			members := flowsOf(c.runs[0], group)
+			members := s.members(c, group)
 			if len(members) > 1 {
-				flows.Caption = "Flows. For a group, rates, delays and windows are means of its flows, " +
-					"and the rest are totals."
+				flows.Caption = "Flows. For a group, goodput and window are those of one flow, averaged over " +
+					"the time of all. RTTs are quantiles of all its samples, and the rest are totals."
 			}
 			if len(members) > 0 {
 				flows.add(c, group, ofFlows, groupName(group, members), members[0].Congestion)
 			}
 		}
 		for _, run := range c.runs {
-			for _, f := range flowsOf(run, allFlows) {
+			for _, f := range run.Flows {
 				if f.Error != "" {
 					failures.add(c, allFlows, nil, strconv.FormatUint(run.Seed, 10), f.Name, f.Error)
 				}
@@ -94,21 +95,19 @@ func groupName(group string, members []*lab.FlowResult) string {
 
 func (s *study) completions() plot.Section {
 	metrics := s.present(finished, unfinished, completionMean, completionMedian, completionP99, completionMax)
-	const caption = "Only finished transfers have a time. A group's median and p99 are means of those of its flows."
+	const caption = "Times are those of all the transfers of a group, over all seeds. The mean leaves out " +
+		"unfinished transfers. The other times allow for them, and > marks one that they leave unknown."
 	t := s.newTable(caption, []string{"Flow"}, metrics)
 	for _, c := range s.combinations {
 		for _, group := range s.groups {
-			members := flowsOf(c.runs[0], group)
-			if len(members) == 0 {
-				continue
-			}
-			if f := members[0]; f.Kind == "fixed" || f.Kind == "request" || f.Completions != nil {
+			members := s.members(c, group)
+			if len(members) > 0 && timed(members[0]) {
 				t.add(c, group, metrics, groupName(group, members))
 			}
 		}
 	}
 	section := plot.Section{Title: "Completion times"}
 	t.appendTo(&section)
-	s.compare(&section, s.present(completionMean, completionMax))
+	s.compare(&section, s.present(completionMean, completionP99, completionMax, unfinished))
 	return section
 }
