@@ -17,7 +17,6 @@ import (
 	"github.com/stackhost/stackhost/internal/ien18/study"
 	"github.com/stackhost/stackhost/internal/lab/report"
 	"github.com/stackhost/stackhost/internal/lab/stored"
-	"github.com/stackhost/stackhost/internal/settings"
 	"github.com/stackhost/stackhost/lab"
 	"github.com/stackhost/stackhost/plugins"
 )
@@ -58,7 +57,7 @@ func labRunCommand() *cobra.Command {
 			return noArguments(nil, args[1:])
 		},
 		RunE: action(func(cmd *cobra.Command, args []string) error {
-			text, err := settings.ReadFile(args[0])
+			text, err := stored.ReadScenario(args[0])
 			if err != nil {
 				return &exitError{statusUsage, err.Error()}
 			}
@@ -66,10 +65,12 @@ func labRunCommand() *cobra.Command {
 				return runIEN18Study(cmd, args[0], text, set, out)
 			}
 			log := instance.NewLogger("info", "text", cmd.ErrOrStderr())
-			running := instance.Executables{Lockstep: true}
-			defer running.Close()
-			start := func(e config.Executable) ([]plugins.Entry, error) { return running.Start(e, log) }
-			s, err := lab.Parse(args[0], text, lab.Options{Set: set, Start: start})
+			launch := func(e config.Executable) ([]plugins.Entry, func(), error) {
+				running := &instance.Executables{Lockstep: true}
+				offered, err := running.Start(e, log)
+				return offered, running.Close, err
+			}
+			s, err := lab.Parse(args[0], text, lab.Options{Set: set, Launch: launch})
 			if err != nil {
 				return &exitError{statusUsage, err.Error()}
 			}

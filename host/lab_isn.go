@@ -114,20 +114,38 @@ func isnFactories(cmd *cobra.Command, from *source, names []string) ([]isn.Facto
 	}
 	var factories []isn.Factory
 	for i, name := range names {
-		same := func(other string) bool { return strings.EqualFold(name, other) }
-		if slices.ContainsFunc(names[:i], same) {
+		if slices.ContainsFunc(names[:i], func(other string) bool { return strings.EqualFold(name, other) }) {
 			continue
 		}
-		plugin := chosen
-		if !same(chosen.Name) {
-			plugin.Name = name
-			plugin.Settings = nil
-		}
-		factory := func() (core.ISN, error) { return settings.New(plugins.ISN, plugin) }
+		factory := func() (core.ISN, error) { return settings.New(plugins.ISN, namedISN(chosen, name)) }
 		if _, err := factory(); err != nil {
 			return nil, exitf(statusUsage, "%v", err)
+		}
+		if _, err := plugins.Registered().Lookup(string(plugins.ISN), name); err != nil { // an executable's
+			factory = func() (core.ISN, error) { return restartISN(cmd, from, name) }
 		}
 		factories = append(factories, factory)
 	}
 	return factories, nil
+}
+
+// restartISN gives an experiment a process of its own. State that the one before
+// had left in it would pass for a key.
+func restartISN(cmd *cobra.Command, from *source, name string) (core.ISN, error) {
+	from.running.Close()
+	c, _, err := from.load(cmd)
+	if err != nil {
+		return nil, err
+	}
+	return settings.New(plugins.ISN, namedISN(c.TCP.ISN, name))
+}
+
+// namedISN returns the named plugin from the catalogue of chosen, whose settings it
+// has only if it is that one.
+func namedISN(chosen config.Plugin, name string) config.Plugin {
+	if !strings.EqualFold(chosen.Name, name) {
+		chosen.Name = name
+		chosen.Settings = nil
+	}
+	return chosen
 }

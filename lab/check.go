@@ -42,7 +42,8 @@ func (sc *scenario) check(d *settings.Document) {
 		total += f.Count
 		sampled += min(f.Count, sampledOfCount)
 		if total > maxFlows {
-			d.Errorf(key+".count", "brings the flows to more than the limit of %d", maxFlows)
+			d.Errorf(key+".count", "brings the flows to more than the limit of %d in one run; "+
+				"fewer flows on a link that is slower in proportion get the same share", maxFlows)
 			return
 		}
 		own := []string{f.Name}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/internal/terminal"
+	"github.com/stackhost/stackhost/plugins"
 )
 
 // RunOptions says how to run a study. The zero value runs it whole, on all
@@ -54,6 +55,15 @@ func (s *Study) Run(ctx context.Context, o RunOptions) (*Results, error) {
 		return nil, errors.New("a capture needs an output folder")
 	}
 
+	if s.shared {
+		shared, stopShared, err := s.launchAgain()
+		if err != nil {
+			return nil, err
+		}
+		defer stopShared()
+		b.shared = shared
+	}
+
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	var workers sync.WaitGroup
@@ -88,7 +98,8 @@ type batch struct {
 	options RunOptions
 	results *Results
 	indexes []int
-	folder  *folder // nil if nothing is written
+	folder  *folder            // nil if nothing is written
+	shared  *plugins.Catalogue // nil unless the runs share their executables
 
 	mu   sync.Mutex
 	done float64
@@ -98,7 +109,16 @@ func (b *batch) run(ctx context.Context, slot int) error {
 	index := b.indexes[slot]
 	combination := index / b.results.Repeats
 	repeat := index % b.results.Repeats
-	sc, d := b.study.resolve(combination)
+	catalogue := b.shared
+	if catalogue == nil {
+		own, stop, err := b.study.launchAgain()
+		if err != nil {
+			return err
+		}
+		defer stop()
+		catalogue = own
+	}
+	sc, d := b.study.resolve(combination, catalogue)
 	if err := d.Err(); err != nil {
 		return err
 	}

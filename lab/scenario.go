@@ -25,6 +25,7 @@ type scenario struct {
 	Repeats  int                 `setting:"repeats" default:"1" min:"1" max:"100000"`
 	Interval time.Duration       `setting:"sample_interval" min:"1us"`
 	Plugins  []config.Executable `setting:"plugins"`
+	Shared   bool                `setting:"share_plugins"`
 	Path     pathSpec            `setting:"path"`
 	TCP      config.TCP          `setting:"tcp"`
 	Flows    []flowSpec          `setting:"flows,required"`

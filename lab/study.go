@@ -2,6 +2,7 @@ package lab
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -30,19 +31,29 @@ type Options struct {
 	Plugins *plugins.Catalogue
 	// Start runs an executable of the plugins section, in lockstep, and returns
 	// what it offers. It is called for all of them at once. The caller ends what
-	// it has started. With a nil Start they offer nothing.
+	// it has started. With a nil Start they offer nothing. All runs share
+	// these processes, so prefer Launch for a plugin that may keep state in its own.
 	Start func(config.Executable) ([]plugins.Entry, error)
+	// Launch, unless nil, takes the place of Start, and also returns a function that
+	// ends the process. The study calls it to check the file, and again for each run
+	// that uses the executable, unless the file has share_plugins. It ends each
+	// process when it is done with it. Calls may overlap.
+	Launch func(config.Executable) (offered []plugins.Entry, stop func(), err error)
 }
 
 // Study is a scenario file with every combination of its sweep checked.
 type Study struct {
-	path      string
-	text      []byte
-	options   Options
+	file    *settings.File
+	options Options
+	// announced is what the executables offered when the file was checked, and
+	// checked has those that Options.Launch started for that, which have ended.
 	announced *settings.Announced
-	header    Results            // without runs
-	keys      []string           // of each axis, as an override spells them
-	values    [][]*settings.Node // of each axis; nil if Options.Set gives its one value
+	checked   processes
+	shared    bool // the runs share the executables' processes
+
+	header Results            // without runs
+	keys   []string           // of each axis, as an override spells them
+	values [][]*settings.Node // of each axis; nil if Options.Set gives its one value
 
 	mu     sync.Mutex
 	traces map[string]*trace
@@ -51,7 +62,7 @@ type Study struct {
 // Load reads a file whose name ends in .yaml, .yml, .json or .hcl. Its error is
 // a *config.Error, which lists every mistake.
 func Load(path string, o Options) (*Study, error) {
-	text, err := settings.ReadFile(path)
+	text, err := stored.ReadScenario(path)
 	if err != nil {
 		return nil, err
 	}
@@ -61,51 +72,72 @@ func Load(path string, o Options) (*Study, error) {
 // Parse is [Load] for a file whose text is at hand. An empty path means YAML in
 // the working folder.
 func Parse(path string, text []byte, o Options) (*Study, error) {
-	if err := stored.CheckScenario(path, text, scenarioFormat); err != nil {
+	file := stored.ParseScenario(path, text)
+	if err := stored.CheckScenario(file, scenarioFormat); err != nil {
 		return nil, err
 	}
 	o.Set = slices.Clone(o.Set)
-	s := &Study{path: path, text: slices.Clone(text), options: o, traces: map[string]*trace{}}
+	s := &Study{file: file, options: o, checked: processes{launch: o.Launch}, traces: map[string]*trace{}}
+	defer s.checked.stop()
 	// Only the sweep counts in this reading, since it may supply required keys.
-	base, d := s.decode(nil)
+	base, d := s.decode(nil, nil)
 	for i, entry := range s.options.Set {
 		s.options.Set[i] = base.numbered(entry)
 	}
 	if len(base.Plugins) > 0 {
-		s.announced = d.Announce(base.Plugins, o.Start)
+		start := o.Start
+		if o.Launch != nil {
+			start = s.checked.start
+		}
+		s.announced = d.Announce(base.Plugins, start)
 	}
-	base, d = s.decode(nil)
+	if len(base.Plugins)+len(o.Set) > 0 {
+		base, d = s.decode(nil, nil)
+	}
+	s.shared = base.Shared
 	s.header = Results{Format: resultsFormat, Title: base.Name, Repeats: max(base.Repeats, 1), Sweep: []Axis{}}
 	s.readSweep(base, d)
 	if d.Failed("sweep") {
 		return nil, d.Err()
 	}
 
+	if err := s.checkCombinations(); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// checkCombinations also gathers the warnings and the digest.
+func (s *Study) checkCombinations() error {
 	var mistakes []settings.Mistake
 	digest := sha256.New()
-	flows := 0
+	flows := int64(0)
 	for i := 0; i < s.Runs()/s.header.Repeats && len(mistakes) < 100; i++ {
-		sc, d := s.resolve(i)
+		sc, d := s.resolve(i, nil)
 		for _, f := range sc.Flows {
-			flows += min(f.Count, maxFlows) * sc.Repeats
-			flows = min(flows, maxFlowResults+1)
-			if flows > maxFlowResults && len(mistakes) == 0 {
-				d.Errorf("flows", "all the runs together have more than the limit of %d flows", maxFlowResults)
-			}
+			flows += int64(min(f.Count, maxFlows)) * int64(sc.Repeats)
 		}
-		if err, ok := d.Err().(*settings.Error); ok { //nolint:errorlint // Err wraps nothing
-			mistakes = appendNew(mistakes, err.Mistakes)
+		if flows > maxFlowResults && len(mistakes) == 0 {
+			d.Errorf("flows", "all the runs together have more than the limit of %d flows; "+
+				"lower repeats or count, or split the sweep among several files", maxFlowResults)
+		}
+		err, failed := d.Err().(*settings.Error) //nolint:errorlint // Err wraps nothing
+		if !failed {
+			s.header.Warnings = appendNew(s.header.Warnings, d.Warnings())
+			sc.fingerprint(digest, d)
 			continue
 		}
-		s.header.Warnings = appendNew(s.header.Warnings, d.Warnings())
-		sc.fingerprint(digest, d)
+		mistakes = appendNew(mistakes, err.Mistakes)
+		if flows > maxFlowResults || d.Exhausted() {
+			break // each further combination would take as long to say the same
+		}
 	}
 	if len(mistakes) > 0 {
 		slices.SortStableFunc(mistakes, func(a, b settings.Mistake) int { return a.Line - b.Line })
-		return nil, &settings.Error{Mistakes: mistakes}
+		return &settings.Error{Mistakes: mistakes}
 	}
 	s.header.Digest = hex.EncodeToString(digest.Sum(nil))
-	return s, nil
+	return nil
 }
 
 func appendNew[T comparable](list, more []T) []T {
@@ -123,7 +155,8 @@ func (s *Study) Runs() int { return s.header.total() }
 // Warnings returns what is allowed but unwise. A program logs each at start.
 func (s *Study) Warnings() []string { return slices.Clone(s.header.Warnings) }
 
-func (s *Study) decode(overrides []settings.Override) (*scenario, *settings.Document) {
+// decode takes the executables' plugins from own, unless that is nil.
+func (s *Study) decode(overrides []settings.Override, own *plugins.Catalogue) (*scenario, *settings.Document) {
 	sc := new(scenario)
 	options := settings.Options{
 		Set:       s.options.Set,
@@ -131,11 +164,26 @@ func (s *Study) decode(overrides []settings.Override) (*scenario, *settings.Docu
 		Plugins:   s.options.Plugins,
 		Announced: s.announced,
 	}
-	return sc, settings.Decode(s.path, s.text, options, sc)
+	if own != nil {
+		options.Plugins = own
+		options.Announced = nil
+	}
+	return sc, settings.DecodeFile(s.file, options, sc)
 }
 
-// resolve reads the file afresh for one combination, so runs share no plugin.
-func (s *Study) resolve(combination int) (*scenario, *settings.Document) {
+// launchAgain returns a catalogue whose executables run in new processes, and a
+// function that ends those. The catalogue is nil if Options.Launch started none.
+func (s *Study) launchAgain() (_ *plugins.Catalogue, stop func(), err error) {
+	fresh := &processes{launch: s.options.Launch}
+	if len(s.checked.launched) == 0 {
+		return nil, fresh.stop, nil
+	}
+	catalogue, err := cmp.Or(s.options.Plugins, new(plugins.Registered())).With(fresh.standIns(&s.checked)...)
+	return &catalogue, fresh.stop, err
+}
+
+// resolve decodes the file afresh for one combination, so runs share no plugin.
+func (s *Study) resolve(combination int, own *plugins.Catalogue) (*scenario, *settings.Document) {
 	var overrides []settings.Override
 	for i, choice := range s.choices(combination) {
 		if s.values[i] != nil {
@@ -146,7 +194,7 @@ func (s *Study) resolve(combination int) (*scenario, *settings.Document) {
 	slices.SortStableFunc(overrides, func(a, b settings.Override) int {
 		return strings.Count(a.Key, ".") - strings.Count(b.Key, ".")
 	})
-	sc, d := s.decode(overrides)
+	sc, d := s.decode(overrides, own)
 	if sc.Path.Trace != "" {
 		var err error
 		sc.trace, err = s.loadTrace(sc.Path.Trace)

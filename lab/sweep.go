@@ -48,7 +48,7 @@ func (s *Study) readSweep(base *scenario, d *settings.Document) {
 		at := fmt.Sprint("sweep.", i)
 		key := base.canonical(spec.Key)
 		switch top, _, _ := strings.Cut(key, "."); {
-		case slices.Contains([]string{"format", "name", "plugins", "repeats", "sweep"}, top):
+		case slices.Contains([]string{"format", "name", "plugins", "share_plugins", "repeats", "sweep"}, top):
 			d.Errorf(at+".key", "%s belongs to the whole study and cannot be swept", top)
 		case seen[key]:
 			d.Errorf(at+".key", "%q is swept twice", spec.Key)

@@ -12,13 +12,16 @@ import (
 // spend bounds the work of a small file whose many sections each inherit a
 // large one, or each take all their defaults.
 func (d *Document) spend(n *Node) bool {
-	const limit = 200_000
 	d.work += 1 + len(n.text)/64
-	if d.work > limit && !d.failed[""] {
-		d.report(n.at, "", "the file comes to more than the limit of %d values", limit)
+	if d.Exhausted() && !d.failed[""] {
+		d.report(n.at, "", "with its defaults the file comes to more than the limit of %d values%s",
+			d.limits.Values, d.limits.advice())
 	}
-	return d.work <= limit && !d.full()
+	return !d.Exhausted() && !d.full()
 }
+
+// Exhausted reports whether decoding stopped at the limit of values.
+func (d *Document) Exhausted() bool { return d.work > d.limits.Values }
 
 // section returns the plain values of an opened node, defaults included. What
 // has a mistake is left out.

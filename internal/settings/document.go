@@ -51,6 +51,7 @@ func (e *Error) Error() string {
 // written, and what is wrong with them.
 type Document struct {
 	path       string
+	limits     Limits
 	fields     []schema.Field
 	catalogue  plugins.Catalogue
 	incomplete bool // the catalogue; see Announced
@@ -73,9 +74,9 @@ type finding struct {
 	name, message string
 }
 
-func newDocument(path string, fields []schema.Field, c plugins.Catalogue) *Document {
+func newDocument(path string, limits Limits, fields []schema.Field, c plugins.Catalogue) *Document {
 	return &Document{
-		path: path, fields: fields, catalogue: c, places: map[string]position{},
+		path: path, limits: limits, fields: fields, catalogue: c, places: map[string]position{},
 		reported: map[finding]bool{}, failed: map[string]bool{}, tainted: map[string]bool{},
 	}
 }

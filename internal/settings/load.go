@@ -11,23 +11,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"reflect"
 	"slices"
-	"strings"
 
 	"github.com/spf13/viper"
 
 	"github.com/stackhost/stackhost/internal/settings/schema"
 	"github.com/stackhost/stackhost/plugins"
-)
-
-const (
-	maxSize  = 1 << 20
-	maxDepth = 64
 )
 
 // Options is what is laid over a file, weakest first.
@@ -50,37 +40,25 @@ type Override struct {
 	Value *Node
 }
 
-// ReadFile returns the text of a file for [Decode], or an [*Error].
-func ReadFile(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	var text []byte
-	if err == nil {
-		defer f.Close()
-		text, err = io.ReadAll(io.LimitReader(f, maxSize+1))
-	}
-	if cause, ok := errors.AsType[*fs.PathError](err); ok {
-		err = cause.Err
-	}
-	if err != nil {
-		return nil, &Error{[]Mistake{{Source: path, Message: "cannot be read: " + err.Error()}}}
-	}
-	return text, nil
-}
-
 // Decode reads text, the contents of the file at path, into *target, and calls
 // the Validate method of each struct in it that has no mistake. The caller then
 // makes its own checks with [Document.Errorf] and asks for [Document.Err].
 // It panics if the tags of T are wrong.
 func Decode[T any](path string, text []byte, o Options, target *T) *Document {
+	return DecodeFile(Parse(path, text, defaultLimits), o, target)
+}
+
+// DecodeFile is [Decode] for a file that has been parsed.
+func DecodeFile[T any](file *File, o Options, target *T) *Document {
 	fields, err := schema.Describe(reflect.TypeFor[T]())
 	if err != nil {
 		panic(err)
 	}
-	d := newDocument(path, fields, *cmp.Or(o.Plugins, new(plugins.Registered())))
+	d := newDocument(file.path, file.limits, fields, *cmp.Or(o.Plugins, new(plugins.Registered())))
 	announced := cmp.Or(o.Announced, &Announced{catalogue: d.catalogue})
 	d.catalogue = announced.catalogue
 	d.incomplete = announced.incomplete
-	v, ok := d.read(text)
+	v, ok := d.read(file)
 	if !ok {
 		d.failed[""] = true
 		return d
@@ -103,31 +81,21 @@ func Decode[T any](path string, text []byte, o Options, target *T) *Document {
 	return d
 }
 
-var formats = map[string]func(*Document, string) *Node{
-	"yaml": (*Document).parseYAML, "yml": (*Document).parseYAML, "json": (*Document).parseYAML,
-	"hcl": (*Document).parseHCL,
-}
-
 // read loads the file into a fresh viper, which keeps nothing between readings.
-func (d *Document) read(text []byte) (*viper.Viper, bool) {
-	format := strings.ToLower(strings.TrimPrefix(filepath.Ext(d.path), "."))
-	if d.path == "" {
-		format = "yaml"
+func (d *Document) read(file *File) (*viper.Viper, bool) {
+	for _, m := range file.mistakes {
+		d.fail(m.Key)
+		d.mistakes = append(d.mistakes, m)
 	}
-	switch {
-	case len(text) > maxSize:
-		d.report(position{source: d.path}, "", "the file is larger than the limit of 1 MiB")
-		return nil, false
-	case formats[format] == nil:
-		d.report(position{source: d.path}, "", "the name must end in .yaml, .yml, .json or .hcl to tell the format")
+	if file.root == nil {
 		return nil, false
 	}
 	codecs := viper.NewCodecRegistry()
 	v := viper.NewWithOptions(viper.WithCodecRegistry(codecs))
-	v.SetConfigType(format)
-	err := codecs.RegisterCodec(format, codec{d, formats[format]})
+	v.SetConfigType(file.format)
+	err := codecs.RegisterCodec(file.format, codec{d, file.root})
 	if err == nil {
-		err = v.ReadConfig(bytes.NewReader(text))
+		err = v.ReadConfig(bytes.NewReader(nil))
 	}
 	if err != nil && len(d.mistakes) == 0 {
 		d.report(position{source: d.path}, "", "%v", err)
@@ -138,20 +106,14 @@ func (d *Document) read(text []byte) (*viper.Viper, bool) {
 // codec hands viper each top-level key as a node. Viper cannot see into nodes,
 // so it neither folds their keys together nor drops their empty values.
 type codec struct {
-	d     *Document
-	parse func(*Document, string) *Node
+	d    *Document
+	root *Node
 }
 
 func (codec) Encode(map[string]any) ([]byte, error) { return nil, errors.ErrUnsupported }
 
-func (c codec) Decode(b []byte, into map[string]any) error {
-	var root *Node
-	if text, ok := c.d.toUTF8(b); ok {
-		root = c.parse(c.d, text)
-	}
-	if root != nil {
-		root = c.d.open(root, c.d.top(), "")
-	}
+func (c codec) Decode(_ []byte, into map[string]any) error {
+	root := c.d.open(c.root, c.d.top(), "")
 	if root == nil {
 		return fmt.Errorf("%s does not parse", c.d.path)
 	}

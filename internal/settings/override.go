@@ -201,7 +201,7 @@ func (d *Document) typed(n *Node, f schema.Field, key string) *Node {
 	if err := yaml.Unmarshal([]byte(n.text), &document); err != nil {
 		return &Node{kind: broken, at: n.at, text: "not valid " + oneLine(err)}
 	}
-	c := yamlConverter{place: func(_, column int) position {
+	c := yamlConverter{limits: defaultLimits, place: func(_, column int) position {
 		return position{source: n.at.source, column: n.at.column + column<<10}
 	}}
 	if value := c.convert(document.Content[0], strings.Count(key, "."), false); c.problem == "" {

@@ -22,7 +22,7 @@ func (d *Document) parseYAML(text string) *Node {
 		text = lineStart.ReplaceAllStringFunc(text, strings.NewReplacer("\u00a0", " ").Replace)
 	}
 	root := &Node{at: d.line(1, 0)}
-	c := yamlConverter{place: d.line}
+	c := yamlConverter{place: d.line, limits: d.limits}
 	decoder := yaml.NewDecoder(strings.NewReader(text))
 	for {
 		var document yaml.Node
@@ -80,7 +80,7 @@ func faultyLine(text string, from int, problem string) int {
 	misplaced := strings.Contains(problem, "expected key") ||
 		strings.Contains(problem, "expected '-'") ||
 		strings.Contains(problem, "tab character")
-	if !misplaced || len(text) > maxSize/16 {
+	if !misplaced || len(text) > 64<<10 {
 		return from
 	}
 	lines := strings.SplitAfter(text, "\n")
@@ -100,6 +100,7 @@ func faultyLine(text string, from int, problem string) int {
 
 type yamlConverter struct {
 	place     func(line, column int) position
+	limits    Limits
 	expanded  int // about the bytes that aliases have added
 	problem   string
 	problemAt position
@@ -120,8 +121,8 @@ func (c *yamlConverter) convert(y *yaml.Node, depth int, aliased bool) *Node {
 	}
 	switch {
 	case c.problem != "":
-	case c.expanded > maxSize:
-		return c.refuse(n.at, "aliases expand to more than the limit of 1 MiB")
+	case c.expanded > c.limits.Size:
+		return c.refuse(n.at, "aliases expand to more than "+c.limits.ofSize())
 	case y.Kind == yaml.AliasNode:
 		return c.convert(y.Alias, depth, true)
 	case y.Style&yaml.TaggedStyle != 0 && (!strings.HasPrefix(y.Tag, "!!") || y.Tag == "!!binary"):

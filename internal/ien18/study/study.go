@@ -50,17 +50,18 @@ type Study struct{ scenario scenario }
 // IsScenario reports whether the text of a file has an ien18 section, which
 // makes it one for [Parse].
 func IsScenario(path string, text []byte) bool {
-	return settings.Decode(path, text, settings.Options{}, new(scenario)).Given("ien18")
+	return settings.DecodeFile(stored.ParseScenario(path, text), settings.Options{}, new(scenario)).Given("ien18")
 }
 
 // Parse reads the text of the file at path, under entries like "path.loss=1%".
 // Its error lists every mistake.
 func Parse(path string, text []byte, set []string) (*Study, error) {
-	if err := stored.CheckScenario(path, text, scenarioFormat); err != nil {
+	file := stored.ParseScenario(path, text)
+	if err := stored.CheckScenario(file, scenarioFormat); err != nil {
 		return nil, err
 	}
 	s := new(Study)
-	d := settings.Decode(path, text, settings.Options{Set: set}, &s.scenario)
+	d := settings.DecodeFile(file, settings.Options{Set: set}, &s.scenario)
 	if t := &s.scenario.TCP; int64(t.Buffers)*int64(t.BufferSize) > 65535 {
 		d.Errorf("ien18.buffers", "together they are more than the 65535 bytes that a window can offer")
 	}

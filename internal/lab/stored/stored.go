@@ -86,13 +86,29 @@ func Write(path string, content func(io.Writer) error) error {
 	return os.Rename(partial, path)
 }
 
+// scenarioLimits leave room for a file that lists 10,000 flows, each with a tcp
+// section of its own. With its defaults a flow comes to about 50 values.
+var scenarioLimits = settings.Limits{
+	Size: 8 << 20, Tokens: 1_500_000, Values: 1_500_000,
+	Advice: "a run has at most 10000 flows; write identical flows once, with count, " +
+		"and the settings that all share in the top-level tcp section",
+}
+
+// ReadScenario returns the text of a scenario, or a [*settings.Error].
+func ReadScenario(path string) ([]byte, error) { return scenarioLimits.ReadFile(path) }
+
+// ParseScenario parses the text of the scenario at path.
+func ParseScenario(path string, text []byte) *settings.File {
+	return settings.Parse(path, text, scenarioLimits)
+}
+
 // CheckScenario returns a [*settings.Error] if a scenario is in a format above
 // latest. That is its only mistake: the rest of such a file cannot be judged.
-func CheckScenario(path string, text []byte, latest int) error {
+func CheckScenario(file *settings.File, latest int) error {
 	var head struct {
 		Format int `setting:"format"`
 	}
-	d := settings.Decode(path, text, settings.Options{}, &head)
+	d := settings.DecodeFile(file, settings.Options{}, &head)
 	if head.Format <= latest {
 		return nil
 	}

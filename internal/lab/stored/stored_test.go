@@ -62,10 +62,10 @@ func TestNewerScenarioHasOneMistake(t *testing.T) {
 	} {
 		want := path + ":2: format: the file is in format 2, but this release reads up to format 1; " +
 			"use a newer stackhost"
-		if err := CheckScenario(path, []byte(text), 1); err == nil || err.Error() != want {
+		if err := CheckScenario(ParseScenario(path, []byte(text)), 1); err == nil || err.Error() != want {
 			t.Errorf("got %v, want %s", err, want)
 		}
-		if err := CheckScenario(path, []byte(text), 2); err != nil {
+		if err := CheckScenario(ParseScenario(path, []byte(text)), 2); err != nil {
 			t.Errorf("a known format gave %v", err)
 		}
 	}

@@ -6,6 +6,7 @@ package unit
 import (
 	"errors"
 	"fmt"
+	"math"
 	"math/big"
 	"regexp"
 	"strconv"
@@ -83,9 +84,24 @@ func (s scale) parse(text string) (*big.Rat, error) {
 	return sum, nil
 }
 
+// simple reads the usual form, digits and a unit, without the cost of parse. A file
+// that lists thousands of flows has millions of these in its defaults and bounds.
+func (s scale) simple(text string) (int64, bool) {
+	name := strings.TrimLeft(text, "0123456789")
+	size, known := s.size(name)
+	if !known {
+		return 0, false
+	}
+	n, err := strconv.ParseInt(text[:len(text)-len(name)], 10, 64)
+	return n * size, err == nil && n <= math.MaxInt64/size
+}
+
 // whole drops a fraction of the smallest unit, as in 0.1MiB, unless that would
 // turn something into nothing.
 func (s scale) whole(text string) (int64, error) {
+	if n, ok := s.simple(text); ok {
+		return n, nil
+	}
 	r, err := s.parse(text)
 	if err != nil {
 		return 0, err
