@@ -204,8 +204,11 @@ admin: {socket: %s/admin.sock}
 		wantEntries(t, folder, 0)
 	}
 
-	cmd, _ := withTemp(t, work, "/tmp", "check", "-c", file)
-	contains(t, finish(t, 2, cmd).stderr, "read-only file system", "set TMPDIR")
+	for temp, cause := range map[string]string{"/tmp": "read-only", strings.Repeat("l", 5000): "name too long"} {
+		cmd := command(t, binary, "check", "-c", file)
+		cmd.Env = append(cmd.Env, "TMPDIR="+temp)
+		contains(t, finish(t, 2, cmd).stderr, cause, "set TMPDIR")
+	}
 }
 
 func TestAdminSocketWorksInAnyFolder(t *testing.T) {

@@ -65,9 +65,18 @@ func NewFolder(owner *Owner) (*Folder, error) {
 				advice = fmt.Sprintf("running it as user %d takes the right to give that user files", owner.UID)
 			}
 		}
-		failures = append(failures, fmt.Sprintf("%q (%v)", base, err))
+		failures = append(failures, fmt.Sprintf("%q (%v)", abridge(base), err))
 	}
 	return nil, fmt.Errorf("no folder for its sockets can be made in %s; %s", strings.Join(failures, " or in "), advice)
+}
+
+// abridge keeps a long path from crowding the cause out of a message.
+func abridge(path string) string {
+	const kept = 40
+	if len(path) <= 3*kept {
+		return path
+	}
+	return path[:kept] + "..." + path[len(path)-kept:]
 }
 
 // temporaryFolders lists the places for a private folder, the user's choice first.

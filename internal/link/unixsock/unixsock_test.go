@@ -131,7 +131,8 @@ func TestSocketsWorkAtEveryLength(t *testing.T) {
 
 func TestImpossibleNamesAreRefused(t *testing.T) {
 	top := scratch(t)
-	for _, path := range []string{"", "\x00a", "a\x00b", strings.Repeat("n", 256), strings.Repeat("absent/", 20) + "s"} {
+	noFolder := strings.Repeat("absent/", 20) + "s"
+	for _, path := range []string{"", "\x00a", "a\x00b", strings.Repeat("n", 256), noFolder} {
 		if _, err := Listen(path); err == nil || strings.Contains(err.Error(), "/proc") {
 			t.Errorf("Listen(%q) gives %v", path, err)
 		}
