@@ -47,6 +47,16 @@ func (c *Conn) Unreachable(seq segment.Seq, err error, hard bool) bool {
 	return true
 }
 
+// Fail ends a connection that can send nothing more, not even a reset. Data that has
+// arrived can still be read, and then err is the cause.
+//
+// Engine only.
+func (c *Conn) Fail(err error) {
+	if c.state != Closed {
+		c.terminate(err)
+	}
+}
+
 // inFlightAt is the test that keeps blind forgers of ICMP out (RFC 5927 §4.1).
 func (c *Conn) inFlightAt(seq segment.Seq) bool {
 	return c.state != Closed && seq.In(c.snd.una, c.snd.nxt)

@@ -118,6 +118,7 @@ func New(now core.Time, config Config) (*Engine, error) {
 			e.log.Error("a plugin panicked and was taken off its connection", "plugin", plugin, "cause", cause)
 		},
 	})
+	e.ip.Tick(now) // so that groups are reported, and addresses probed, before anything else is sent
 	return e, nil
 }
 

@@ -93,3 +93,20 @@ func TestHostsThatStartWithOneAddressBothGiveItUp(t *testing.T) {
 		check(t, "duplicates", h.Stats().Drops["duplicate_address"], 1)
 	}
 }
+
+func TestConnectionEndsWithItsDuplicateAddress(t *testing.T) {
+	shared := netip.MustParsePrefix("fd00::99/64")
+	both := engine.Config{Links: []ip.Link{{Addresses: []netip.Prefix{shared}}}}
+	ethernet := setup{a: both, ipv6: true, info: drivers.Info{Framing: drivers.FramingEthernet}}
+	w := newWorld(t, ethernet)
+	l := w.b.listen(engine.ListenOptions{Local: port(80)})
+	client := w.a.dial(engine.DialOptions{Local: netip.AddrPortFrom(shared.Addr(), 0)})
+	w.accept(l)
+
+	ethernet.seed++
+	rival := newWorld(t, ethernet)
+	rival.a.carry = func(p drivers.Packet) { w.a.receive(p) }
+	rival.write()
+	w.send(client, []byte("x"))
+	check(t, "the cause", errors.Is(client.TCP().Err(), syscall.EADDRNOTAVAIL), true)
+}

@@ -2,6 +2,8 @@ package engine
 
 import (
 	"encoding/binary"
+	"errors"
+	"syscall"
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/core/segment"
@@ -115,6 +117,9 @@ func (e *Engine) receiveError(now core.Time, d *ip.Datagram) {
 	believed := false
 	switch {
 	case c == nil:
+	case errors.Is(d.Error.Err, syscall.EADDRNOTAVAIL): // from IP itself: no ICMP message means that
+		c.tcp.Fail(d.Error.Err)
+		believed = true
 	case d.Error.MTU != 0:
 		believed = c.tcp.TooBig(now, seq, d.Error.MTU-c.path.HeaderLen()-segment.HeaderLen)
 	default:
