@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log"
 	"net/netip"
+	"runtime"
 	"sync/atomic"
 	"syscall"
 
@@ -50,4 +51,46 @@ func ExampleDriver() {
 	_, err = client.DialContext(context.Background(), "tcp", "10.0.0.2:80")
 	fmt.Println("refused:", errors.Is(err, syscall.ECONNREFUSED), "packets:", counter.packets.Load())
 	// Output: refused: true packets: 1
+}
+
+// deaf is a driver that drops all that another reads, and reports that.
+type deaf struct {
+	drivers.Driver
+	dropped atomic.Uint64
+}
+
+func (d *deaf) Read(batch []drivers.Packet) (int, error) {
+	for {
+		n, err := d.Driver.Read(batch)
+		if err != nil {
+			return 0, err
+		}
+		d.dropped.Add(uint64(n))
+	}
+}
+
+func (d *deaf) Stats() drivers.Stats {
+	stats := drivers.StatsOf(d.Driver)
+	stats.Drops = append(stats.Drops, drivers.Drop{Direction: drivers.In, Reason: "deaf", Packets: d.dropped.Load()})
+	return stats
+}
+
+// A wrapper adds its own drops to those of the driver inside.
+func ExampleReporter() {
+	near, far, err := pipe.New(pipe.Settings{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer far.Close()
+	s := start(&deaf{Driver: near}, "10.0.0.1/24")
+	defer s.Close()
+
+	if _, err := far.Write([]drivers.Packet{{Data: []byte("hello?")}}); err != nil {
+		log.Fatal(err)
+	}
+	for len(s.Stats().LinkDrops[0]) == 0 {
+		runtime.Gosched()
+	}
+	fmt.Println(s.Stats().LinkDrops[0])
+	// Output: [{in deaf 1}]
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/stackhost/stackhost/core"
+	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/internal/engine"
 	"github.com/stackhost/stackhost/ip"
 )
@@ -29,15 +30,26 @@ type Stats struct {
 	// Drops counts the packets that IP or TCP discarded, by reason.
 	Drops map[string]int64
 
+	// Links is in the order of Config.Links. Where a driver is a [drivers.Reporter], a
+	// send that fails after its Write counts in WriteErrors too, and not as sent.
 	Links    []ip.LinkStats
 	Loopback ip.LinkStats
+	// LinkDrops has, for each of Links, what its driver and that driver's wrappers have
+	// dropped, sorted by direction and reason. None of it is in Drops.
+	LinkDrops [][]drivers.Drop
 }
 
 // Stats returns the figures as they stand.
 func (s *Stack) Stats() Stats {
 	s.mu.Lock()
-	defer s.mu.Unlock()
-	return Stats(s.engine.Stats())
+	stats := Stats(s.engine.Stats())
+	s.mu.Unlock()
+	// A driver may have to ask the kernel or another process, so the lock is not held.
+	for i, l := range s.links {
+		drops := l.monitor.totals.merge(&stats.Links[i], l.monitor.driverStats())
+		stats.LinkDrops = append(stats.LinkDrops, drops)
+	}
+	return stats
 }
 
 // ConnStatus describes one of a stack's connections.

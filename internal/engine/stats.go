@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/ip"
 )
 
@@ -24,8 +25,9 @@ type Stats struct {
 	Retransmits, Timeouts, PluginPanics           int64
 	Drops                                         map[string]int64
 
-	Links    []ip.LinkStats
-	Loopback ip.LinkStats
+	Links     []ip.LinkStats
+	Loopback  ip.LinkStats
+	LinkDrops [][]drivers.Drop // left to the stack, which asks the drivers
 }
 
 // Stats returns the figures as they stand.

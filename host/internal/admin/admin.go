@@ -44,6 +44,15 @@ type Link struct {
 	SentPackets     uint64   `json:"sent_packets"`
 	SentBytes       uint64   `json:"sent_bytes"`
 	WriteErrors     uint64   `json:"write_errors"`
+	// Drops are those of the link's driver and its wrappers. Without any, the key is left out.
+	Drops []LinkDrop `json:"drops,omitempty"`
+}
+
+// LinkDrop counts the packets that a link dropped in one direction for one reason.
+type LinkDrop struct {
+	Direction string `json:"direction"` // in or out
+	Reason    string `json:"reason"`
+	Packets   uint64 `json:"packets"`
 }
 
 // Service is one of the file's services.

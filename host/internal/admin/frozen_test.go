@@ -18,7 +18,8 @@ import (
 type fullHost struct{}
 
 func (fullHost) Status() Status {
-	return Status{Links: []Link{{}}, Plugins: []Plugin{{}}, Drops: map[string]int64{"checksum": 1}}
+	link := Link{Drops: []LinkDrop{{}}}
+	return Status{Links: []Link{link}, Plugins: []Plugin{{}}, Drops: map[string]int64{"checksum": 1}}
 }
 
 func (fullHost) Conns() []Conn { return nil }

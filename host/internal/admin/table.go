@@ -96,6 +96,16 @@ func StatusTable(s Status) string {
 	for _, reason := range slices.Sorted(maps.Keys(s.Drops)) {
 		t.row(reason, s.Drops[reason])
 	}
+	var linkDrops int
+	for _, l := range s.Links {
+		linkDrops += len(l.Drops)
+	}
+	t.section(linkDrops, "LINK", "DIRECTION", "DROPPED", "PACKETS")
+	for _, l := range s.Links {
+		for _, d := range l.Drops {
+			t.row(l.Name, d.Direction, d.Reason, d.Packets)
+		}
+	}
 	return t.String()
 }
 

@@ -67,6 +67,11 @@ func (in *Instance) Status() admin.Status {
 		for _, a := range l.Addresses {
 			link.Addresses = append(link.Addresses, a.String())
 		}
+		for _, d := range n.LinkDrops[i] {
+			link.Drops = append(link.Drops, admin.LinkDrop{
+				Direction: string(d.Direction), Reason: d.Reason, Packets: d.Packets,
+			})
+		}
 		s.Links = append(s.Links, link)
 	}
 	for _, e := range in.config.Services {
