@@ -36,7 +36,7 @@ func (in *Instance) prepare(entries []config.Service) (servers []*server, err er
 		}
 	}()
 	for _, entry := range entries {
-		srv, err := newServer(in.stack, entry, in.log)
+		srv, err := in.newServer(entry)
 		if err != nil {
 			return servers, err
 		}

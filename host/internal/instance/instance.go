@@ -16,6 +16,7 @@ import (
 	"github.com/stackhost/stackhost/config/launch"
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/host/internal/admin"
+	"github.com/stackhost/stackhost/host/internal/service"
 	"github.com/stackhost/stackhost/stack"
 )
 
@@ -23,7 +24,9 @@ import (
 // and closes it, while those of the admin socket and the metrics look on.
 type Instance struct {
 	stack   *stack.Stack
+	buffers *service.Buffers // shared by the services, through reloads too
 	log     hclog.Logger
+	limiter *logLimiter
 	version string
 	started time.Time
 
@@ -57,11 +60,15 @@ type Options struct {
 
 // Start runs what c describes. If it fails, it leaves nothing open.
 func Start(c *config.Config, o Options) (*Instance, error) {
-	s, err := launch.Stack(c, launch.Options{Logger: AsSlog(o.Log), Open: o.Open})
+	limiter := newLogLimiter()
+	s, err := launch.Stack(c, launch.Options{Logger: limiter.asSlog(o.Log), Open: o.Open})
 	if err != nil {
 		return nil, err
 	}
-	in := &Instance{stack: s, log: o.Log, version: o.Version, started: time.Now(), config: c, running: o.Running}
+	in := &Instance{
+		stack: s, buffers: service.NewBuffers(s, c.Limits.Memory), log: o.Log, limiter: limiter,
+		version: o.Version, started: time.Now(), config: c, running: o.Running,
+	}
 	servers, err := in.prepare(c.Services)
 	if err == nil {
 		in.switchTo(servers, o.Running.processes)
@@ -91,5 +98,6 @@ func (in *Instance) Close() error {
 		closing.Go(func() { r.Close() })
 	}
 	closing.Wait()
+	in.limiter.flush()
 	return err
 }

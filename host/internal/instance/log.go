@@ -19,12 +19,18 @@ func NewLogger(level, format string, to io.Writer) hclog.Logger {
 	})
 }
 
-// AsSlog lets a package that logs with slog write to log.
-func AsSlog(log hclog.Logger) *slog.Logger { return slog.New(bridge{log: log}) }
+// AsSlog lets a package that logs with slog write to log, at a limited rate.
+func AsSlog(log hclog.Logger) *slog.Logger { return newLogLimiter().asSlog(log) }
+
+// asSlog is AsSlog with a limit that several logs share.
+func (l *logLimiter) asSlog(log hclog.Logger) *slog.Logger {
+	return slog.New(bridge{log: log, limiter: l})
+}
 
 type bridge struct {
-	log    hclog.Logger
-	prefix string // the open groups, each with a dot after it
+	log     hclog.Logger
+	limiter *logLimiter
+	prefix  string // the open groups, each with a dot after it
 }
 
 func hclogLevel(l slog.Level) hclog.Level {
@@ -46,15 +52,23 @@ func (b bridge) Enabled(_ context.Context, l slog.Level) bool {
 }
 
 func (b bridge) Handle(_ context.Context, r slog.Record) error {
-	b.log.Log(hclogLevel(r.Level), r.Message, appendPairs(nil, b.prefix, slices.Collect(r.Attrs))...)
+	line := logLine{b.log, hclogLevel(r.Level), r.Message, appendPairs(nil, b.prefix, slices.Collect(r.Attrs))}
+	// Level info tells of what the operator did, such as a line for each link.
+	if line.level == hclog.Info || b.limiter.admit(logSource{b.log.Name(), r.PC}, line) {
+		line.write()
+	}
 	return nil
 }
 
 func (b bridge) WithAttrs(attrs []slog.Attr) slog.Handler {
-	return bridge{b.log.With(appendPairs(nil, b.prefix, attrs)...), b.prefix}
+	b.log = b.log.With(appendPairs(nil, b.prefix, attrs)...)
+	return b
 }
 
-func (b bridge) WithGroup(name string) slog.Handler { return bridge{b.log, within(b.prefix, name)} }
+func (b bridge) WithGroup(name string) slog.Handler {
+	b.prefix = within(b.prefix, name)
+	return b
+}
 
 func within(prefix, group string) string {
 	if group == "" {

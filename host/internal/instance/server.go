@@ -12,8 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
-
 	"github.com/stackhost/stackhost/config"
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/host/internal/service"
@@ -57,14 +55,14 @@ func (t *turn) Accept() (net.Conn, error) {
 func (*turn) Close() error { return nil }
 
 // newServer prepares one entry of the file's services. It does not listen yet.
-func newServer(s *stack.Stack, entry config.Service, log hclog.Logger) (*server, error) {
+func (in *Instance) newServer(entry config.Service) (*server, error) {
 	srv := &server{entry: entry}
 	var err error
 	srv.tcp, err = entry.TCP.Core()
 	if err != nil {
 		return srv, srv.blame(err)
 	}
-	srv.service, err = newService(s, entry, &srv.tcp, AsSlog(log.Named(entry.Type)))
+	srv.service, err = in.newService(entry, &srv.tcp, in.limiter.asSlog(in.log.Named(entry.Type)))
 	return srv, srv.blame(err)
 }
 
@@ -160,21 +158,21 @@ func (s *server) close() error {
 	return s.service.Close()
 }
 
-func newService(s *stack.Stack, entry config.Service, tcp *core.Config, log *slog.Logger) (service.Service, error) {
+func (in *Instance) newService(entry config.Service, tcp *core.Config, log *slog.Logger) (service.Service, error) {
 	switch entry.Type {
 	case "echo":
-		return service.Echo(log), nil
+		return service.Echo(in.buffers, log), nil
 	case "discard":
-		return service.Discard(log), nil
+		return service.Discard(in.buffers, log), nil
 	case "chargen":
-		return service.Chargen(log), nil
+		return service.Chargen(in.buffers, log), nil
 	case "forward", "socks5":
-		return newProxy(s, entry, tcp, log), nil
+		return in.newProxy(entry, tcp, log), nil
 	case "http":
 		if entry.Root != "" {
-			return service.Folder(entry.Root, log)
+			return service.Folder(entry.Root, in.buffers, log)
 		}
-		return service.StatusPage(describeConn, log), nil
+		return service.StatusPage(describeConn, in.buffers, log), nil
 	}
 	return nil, errors.New("no such type of service")
 }

@@ -10,11 +10,13 @@ import (
 
 // Chargen returns the service that sends characters for as long as the client
 // takes them (RFC 864), even after its half-close, and drops what it receives.
-func Chargen(log *slog.Logger) Service { return newStream(chargen, log) }
+func Chargen(buffers *Buffers, log *slog.Logger) Service {
+	return newStream(func(c net.Conn) { chargen(c, buffers) }, log)
+}
 
-func chargen(c net.Conn) {
+func chargen(c net.Conn, buffers *Buffers) {
 	var drain sync.WaitGroup
-	drain.Go(func() { _ = pump(io.Discard, c) })
+	drain.Go(func() { _ = pump(io.Discard, c, buffers) })
 	block := pattern()
 	for {
 		if _, err := c.Write(block); err != nil {

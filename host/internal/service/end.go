@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/stackhost/stackhost/core"
@@ -17,25 +18,37 @@ type stackConn interface {
 
 // end is one of a relay's connections, on the stack or on the host.
 type end struct {
-	conn net.Conn
+	conn    net.Conn
+	written atomic.Int64
+	drained atomic.Bool // nothing more will be read from it
 
 	mu     sync.Mutex
 	shut   bool // we have half-closed it, so it may end in good order
 	failed bool // remembered, as the kernel tells only once
 }
 
-func (e *end) closeWrite() error {
-	c, ok := e.conn.(interface{ CloseWrite() error })
-	if !ok {
-		return errors.ErrUnsupported
+func closeWrite(c net.Conn) error {
+	if c, ok := c.(interface{ CloseWrite() error }); ok {
+		return c.CloseWrite()
 	}
+	return errors.ErrUnsupported
+}
+
+func (e *end) closeWrite() error {
 	if e.broken() {
 		return syscall.ECONNRESET
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.shut = true
-	return c.CloseWrite()
+	return closeWrite(e.conn)
+}
+
+// fail records that a call on the connection has failed.
+func (e *end) fail() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.failed = true
 }
 
 // broken reports, without reading, whether the connection was reset or timed out.
@@ -59,16 +72,33 @@ func (e *end) broken() bool {
 	return e.failed
 }
 
-// sending reports whether written data is still on its way.
-func (e *end) sending() (yes bool) {
+// delivery is how far the data for a peer has come. It changes when the peer takes any.
+type delivery struct {
+	total  int64 // bytes acknowledged, or else written
+	queued int
+}
+
+func (e *end) delivery() (d delivery) {
 	switch c := e.conn.(type) {
 	case stackConn:
 		s := c.Status()
-		return s.Unsent+s.Unacknowledged > 0
+		return delivery{s.BytesSent, s.Unsent + s.Unacknowledged}
 	case syscall.Conn:
-		control(c, func(fd uintptr) { yes = socketSending(fd) })
+		control(c, func(fd uintptr) { d.queued = socketQueued(fd) })
 	}
-	return yes && !e.broken()
+	d.total = e.written.Load()
+	return d
+}
+
+// hasUnread reports whether data waits to be read.
+func (e *end) hasUnread() (yes bool) {
+	switch c := e.conn.(type) {
+	case stackConn:
+		return c.Status().Unread > 0
+	case syscall.Conn:
+		control(c, func(fd uintptr) { yes = socketHasUnread(fd) })
+	}
+	return yes
 }
 
 // control calls f unless c is closed.

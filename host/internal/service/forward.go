@@ -8,8 +8,8 @@ import (
 
 // Forward returns the service that joins each client to a new connection to one
 // address. If that cannot be opened, the client is reset.
-func Forward(to string, dial Dial, log *slog.Logger) Service {
-	return newProxy(newStream(nil, log), func(ctx context.Context, client net.Conn) net.Conn {
+func Forward(to string, dial Dial, buffers *Buffers, log *slog.Logger) Service {
+	return newProxy(buffers, log, func(ctx context.Context, client net.Conn) net.Conn {
 		far, err := dialFor(ctx, client, dial, to)
 		if err != nil {
 			if ctx.Err() == nil {
@@ -20,14 +20,4 @@ func Forward(to string, dial Dial, log *slog.Logger) Service {
 		}
 		return far
 	})
-}
-
-// dialFor dials, but gives up if the client is reset meanwhile.
-func dialFor(ctx context.Context, client net.Conn, dial Dial, address string) (net.Conn, error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	w := &watch{end: &end{conn: client}, onFailure: cancel}
-	w.start()
-	defer w.stop()
-	return dial(ctx, address)
 }

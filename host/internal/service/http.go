@@ -17,14 +17,15 @@ import (
 
 // Folder returns the HTTP service for the files under dir. No path or symbolic
 // link leads out of it.
-func Folder(dir string, log *slog.Logger) (Service, error) {
+func Folder(dir string, buffers *Buffers, log *slog.Logger) (Service, error) {
 	root, err := os.OpenRoot(dir)
 	if err != nil {
 		return nil, err
 	}
 	mux := http.NewServeMux()
-	mux.Handle("GET /", http.FileServerFS(plainFiles{root.FS()}))
-	w := newWeb(mux, log)
+	var files fs.FS = plainFiles{root.FS()}
+	mux.HandleFunc("GET /", func(w http.ResponseWriter, r *http.Request) { serveFiles(files, w, r) })
+	w := newWeb(mux, buffers, log)
 	w.root = root
 	return w, nil
 }
@@ -32,10 +33,10 @@ func Folder(dir string, log *slog.Logger) (Service, error) {
 // StatusPage returns the HTTP service with a page at /, and at /bytes/N the
 // first N bytes that Chargen would send. The page includes what describe writes
 // about the connection that asks.
-func StatusPage(describe func(io.Writer, net.Conn), log *slog.Logger) Service {
+func StatusPage(describe func(io.Writer, net.Conn), buffers *Buffers, log *slog.Logger) Service {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
-		c := connOf(r)
+		c := connOf(r).Conn
 		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 		fmt.Fprintf(w, "stackhost at %s, answering %s\n\n", c.LocalAddr(), c.RemoteAddr())
 		describe(w, c)
@@ -45,7 +46,7 @@ func StatusPage(describe func(io.Writer, net.Conn), log *slog.Logger) Service {
 	mux.HandleFunc("GET /", func(w http.ResponseWriter, _ *http.Request) {
 		http.Error(w, "not found: the pages are / and /bytes/N", http.StatusNotFound)
 	})
-	return newWeb(mux, log)
+	return newWeb(mux, buffers, log)
 }
 
 func serveBytes(w http.ResponseWriter, r *http.Request) {
@@ -70,18 +71,19 @@ func serveBytes(w http.ResponseWriter, r *http.Request) {
 }
 
 type web struct {
-	server http.Server
-	log    *slog.Logger
-	root   *os.Root // nil without a folder
-	conns  atomic.Int64
+	server  http.Server
+	buffers *Buffers
+	log     *slog.Logger
+	root    *os.Root // nil without a folder
+	conns   atomic.Int64
 }
 
 type connKey struct{}
 
-func connOf(r *http.Request) net.Conn { return r.Context().Value(connKey{}).(net.Conn) }
+func connOf(r *http.Request) *webConn { return r.Context().Value(connKey{}).(*webConn) }
 
-func newWeb(handler http.Handler, log *slog.Logger) *web {
-	w := &web{log: log, server: http.Server{
+func newWeb(handler http.Handler, buffers *Buffers, log *slog.Logger) *web {
+	w := &web{buffers: buffers, log: log, server: http.Server{
 		Handler:           handler,
 		ReadHeaderTimeout: time.Minute,
 		IdleTimeout:       5 * time.Minute,
@@ -90,11 +92,14 @@ func newWeb(handler http.Handler, log *slog.Logger) *web {
 			return context.WithValue(ctx, connKey{}, c)
 		},
 	}}
-	w.server.ConnState = func(_ net.Conn, state http.ConnState) {
+	w.server.ConnState = func(c net.Conn, state http.ConnState) {
 		switch state {
 		case http.StateNew:
 			w.conns.Add(1)
+		case http.StateIdle:
+			c.(*webConn).settle()
 		case http.StateClosed:
+			c.(*webConn).settle()
 			w.conns.Add(-1)
 		default:
 		}
@@ -107,7 +112,7 @@ func (w *web) Busy() bool { return w.conns.Load() > 0 }
 func (w *web) Drain() { w.server.SetKeepAlivesEnabled(false) }
 
 func (w *web) Serve(l net.Listener) {
-	_ = w.server.Serve(patientListener{l, w.log}) // can only say that l or w is closed
+	_ = w.server.Serve(webListener{patientListener{l, w.log}, w}) // can only say that l or w is closed
 }
 
 func (w *web) Close() error {

@@ -41,7 +41,7 @@ func wantAnswers(t *testing.T, address string, want map[string]answer) {
 }
 
 func statusPage(t *testing.T) string {
-	return serve(t, StatusPage(func(w io.Writer, c net.Conn) { fmt.Fprintf(w, "a %T", c) }, silent))
+	return serve(t, StatusPage(func(w io.Writer, c net.Conn) { fmt.Fprintf(w, "a %T", c) }, roomy(), silent))
 }
 
 func TestStatusPage(t *testing.T) {
@@ -81,7 +81,7 @@ func TestFolderServesOnlyWhatIsInside(t *testing.T) {
 	for name, target := range map[string]string{"in": "page", "out": "../private", "up": outside} {
 		check(t, os.Symlink(target, filepath.Join(root, name)))
 	}
-	s, err := Folder(root, silent)
+	s, err := Folder(root, roomy(), silent)
 	check(t, err)
 	page := answer{status: http.StatusOK, body: "public"}
 	missing := answer{status: http.StatusNotFound}
@@ -97,7 +97,7 @@ func TestFolderServesOnlyWhatIsInside(t *testing.T) {
 		"GET /%2e%2e/private": missing,
 		"PUT /page":           {status: http.StatusMethodNotAllowed},
 	})
-	if _, err := Folder(filepath.Join(root, "absent"), silent); err == nil {
+	if _, err := Folder(filepath.Join(root, "absent"), roomy(), silent); err == nil {
 		t.Error("a missing folder was accepted")
 	}
 }

@@ -4,27 +4,29 @@ import (
 	"context"
 	"errors"
 	"io"
+	"log/slog"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
 const (
-	// grace is how long the data that came before a reset may hold the reset up.
-	grace = 250 * time.Millisecond
-	// An end that nobody reads is asked whether it is broken, at pauses that
-	// grow from the first of these to the second.
-	firstWatch   = 100 * time.Millisecond
-	slowestWatch = time.Second
+	// patience is how long a peer may take none of the data that came before a
+	// reset. It then gets the reset without the rest. A slow reader's progress shows
+	// only as its window reopens, which on Linux can be in steps of 64 KiB.
+	patience = 15 * time.Second
+	// Its progress is checked at pauses that grow from the first of these to the second.
+	firstCheck   = time.Millisecond
+	slowestCheck = 100 * time.Millisecond
 )
-
-// Dial opens the far connection of a proxy.
-type Dial func(ctx context.Context, address string) (net.Conn, error)
 
 // newProxy returns a service that joins each client to the connection that
 // connect returns. If that is nil, connect has ended the client's.
-func newProxy(s *stream, connect func(context.Context, net.Conn) net.Conn) Service {
+func newProxy(buffers *Buffers, log *slog.Logger, connect func(context.Context, net.Conn) net.Conn) Service {
+	s := newStream(nil, log)
 	ctx, cancel := context.WithCancel(context.Background())
+	p := &proxy{stream: s, cancel: cancel, buffers: buffers, patience: patience}
 	// Connecting grows a goroutine's stack, so it has one that ends afterwards.
 	s.handle = func(client net.Conn) {
 		resetOnClose(client, true)
@@ -32,19 +34,21 @@ func newProxy(s *stream, connect func(context.Context, net.Conn) net.Conn) Servi
 		go func() { result <- connect(ctx, client) }()
 		if far := <-result; far != nil {
 			resetOnClose(far, true)
-			relay(ctx, client, far)
+			relay(ctx, client, far, p)
 		}
 	}
 	s.end = reset
-	return proxy{s, cancel}
+	return p
 }
 
 type proxy struct {
 	*stream
-	cancel context.CancelFunc
+	cancel   context.CancelFunc
+	buffers  *Buffers
+	patience time.Duration
 }
 
-func (p proxy) Close() error {
+func (p *proxy) Close() error {
 	p.cancel()
 	return p.stream.Close()
 }
@@ -52,57 +56,84 @@ func (p proxy) Close() error {
 // pair is two connections that are joined.
 type pair struct {
 	a, b    end
-	failing sync.Once
+	proxy   *proxy
+	ending  atomic.Bool
+	failure sync.WaitGroup // done when fail has reset both
 }
 
 // relay copies both ways and then closes both connections. A half-close is
 // passed on and starts no timer. A failure of either resets the other.
-func relay(ctx context.Context, a, b net.Conn) {
-	p := &pair{a: end{conn: a}, b: end{conn: b}}
+func relay(ctx context.Context, a, b net.Conn, owner *proxy) {
+	p := &pair{a: end{conn: a}, b: end{conn: b}, proxy: owner}
+	p.failure.Add(1)
 	defer context.AfterFunc(ctx, p.abort)()
-	watchA := &watch{end: &p.a, onFailure: p.failSoon}
-	watchB := &watch{end: &p.b, onFailure: p.failSoon}
+	watchA := &watch{end: &p.a, onFailure: p.fail}
+	watchB := &watch{end: &p.b, onFailure: p.fail}
 	defer watchA.stop()
 	defer watchB.stop()
-	back := make(chan bool, 1)
-	go func() { back <- p.carry(&p.a, watchB) }()
-	if forth := p.carry(&p.b, watchA); !<-back || !forth {
-		p.flushAndAbort()
+	var back sync.WaitGroup
+	back.Go(func() { p.carry(&p.a, watchB) })
+	p.carry(&p.b, watchA)
+	back.Wait()
+	if p.ending.Swap(true) {
+		p.failure.Wait()
 		return
 	}
 	finish(a)
 	finish(b)
 }
 
-// carry copies one direction, and reports whether it ended in good order.
-func (p *pair) carry(dst *end, src *watch) bool {
-	w := &watchedWriter{dst, src, false}
-	err := pump(w, src.end.conn)
-	if w.failed { // the other direction may still have dst's last data to pass on
-		p.failSoon()
-		return false
+// carry copies one direction.
+func (p *pair) carry(dst *end, src *watch) {
+	w := &watchedWriter{dst: dst, src: src}
+	err := pump(w, src.end.conn, p.proxy.buffers)
+	src.end.drained.Store(true)
+	switch {
+	case w.failed:
+		dst.fail()
+	// The kernel tells only one call of a reset. If that was another, reads see an EOF.
+	case !errors.Is(err, io.EOF) || src.end.broken():
+		src.end.fail()
+	case dst.closeWrite() != nil:
+		dst.fail()
+	default:
+		src.start()
+		return
 	}
-	// The kernel tells only one call of a reset. If that was a write, reads see an EOF.
-	if !errors.Is(err, io.EOF) || src.end.broken() {
-		p.flushAndAbort()
-		return false
-	}
-	if err := dst.closeWrite(); err != nil {
-		p.failSoon()
-		return false
-	}
-	src.start()
-	return true
+	p.fail()
 }
 
-func (p *pair) failSoon() { p.failing.Do(func() { time.AfterFunc(grace, p.abort) }) }
-
-func (p *pair) flushAndAbort() {
-	limit := time.Now().Add(grace)
-	for (p.a.sending() || p.b.sending()) && time.Now().Before(limit) {
-		time.Sleep(grace / 50)
+// fail passes on what a broken end had sent, and then resets both.
+func (p *pair) fail() {
+	if p.ending.Swap(true) {
+		return
+	}
+	defer p.failure.Done()
+	if p.a.broken() {
+		awaitDelivery(&p.b, &p.a, p.proxy.patience)
+	} else {
+		awaitDelivery(&p.a, &p.b, p.proxy.patience)
 	}
 	p.abort()
+}
+
+// awaitDelivery returns once dst's peer has acknowledged all that came from src, is
+// gone too, or has tried our patience. A reset discards whatever is still queued.
+func awaitDelivery(dst, src *end, patience time.Duration) {
+	var last delivery
+	progressed := time.Now()
+	for pause := firstCheck; !dst.broken(); pause = min(2*pause, slowestCheck) {
+		drained := src.drained.Load() // first, so that present includes the last write
+		present := dst.delivery()
+		if present != last {
+			last = present
+			progressed = time.Now()
+		}
+		if drained && present.queued == 0 || time.Since(progressed) >= patience {
+			return
+		}
+		time.Sleep(pause)
+	}
 }
 
 func (p *pair) abort() {
@@ -121,50 +152,7 @@ func (w *watchedWriter) Write(b []byte) (int, error) {
 	w.src.start()
 	n, err := w.dst.conn.Write(b)
 	w.src.stop()
+	w.dst.written.Add(int64(n))
 	w.failed = err != nil
 	return n, err
-}
-
-// watch notices the failure of an end while no Read is there to do so: when
-// its data cannot be passed on, and after its half-close.
-type watch struct {
-	onFailure func()
-	end       *end
-
-	mu    sync.Mutex
-	timer *time.Timer
-	pause time.Duration // zero when stopped
-}
-
-func (w *watch) start() {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.pause = firstWatch
-	if w.timer == nil {
-		w.timer = time.AfterFunc(w.pause, w.look)
-	} else {
-		w.timer.Reset(w.pause)
-	}
-}
-
-func (w *watch) stop() {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.pause = 0
-	if w.timer != nil {
-		w.timer.Stop()
-	}
-}
-
-func (w *watch) look() {
-	if w.end.broken() {
-		w.onFailure()
-		return
-	}
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if w.pause > 0 {
-		w.pause = min(2*w.pause, slowestWatch)
-		w.timer.Reset(w.pause)
-	}
 }

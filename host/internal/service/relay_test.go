@@ -62,15 +62,19 @@ func (s side) offer(t testing.TB, service Service) func() net.Conn {
 	return func() net.Conn { return patient(t, must(s.dialer(t.Context(), l.Addr().String()))) }
 }
 
-// forwarded returns once the service has both connections. A reset before that would
-// fail its dial, and leave it nothing to pass on.
+// forwarded returns once the service has both connections.
 func forwarded(t testing.TB, near, far side) (client, server net.Conn, s Service) {
+	return forwardedWith(t, near, far, patience)
+}
+
+func forwardedWith(t testing.TB, near, far side, patience time.Duration) (client, server net.Conn, s Service) {
 	l := far.listener(t)
 	dialled := make(chan struct{})
 	s = Forward(l.Addr().String(), func(ctx context.Context, address string) (net.Conn, error) {
 		defer close(dialled)
 		return far.dialer(ctx, address)
-	}, silent)
+	}, roomy(), silent)
+	s.(*proxy).patience = patience
 	client = near.offer(t, s)()
 	server = patient(t, must(l.Accept()))
 	<-dialled
@@ -88,7 +92,7 @@ func everyWay(t *testing.T, test func(t *testing.T, a, b net.Conn)) {
 			if name == "kernel client" || name == "stack server" {
 				near, far = far, near
 			}
-			a, b, _ := forwarded(t, near, far)
+			a, b, _ := forwardedWith(t, near, far, time.Second) // these run in real time
 			if name == "stack server" || name == "kernel server" {
 				a, b = b, a
 			}
@@ -208,7 +212,7 @@ func TestForwardResetsBothEndsWhenItCloses(t *testing.T) {
 func TestForwardResetsTheClientOfARefusedDial(t *testing.T) {
 	for _, near := range []side{kernelSide, stackSide(t)} {
 		l := near.listener(t)
-		s := Forward("127.0.0.1:1", stackSide(t).dialer, silent)
+		s := Forward("127.0.0.1:1", stackSide(t).dialer, roomy(), silent)
 		defer s.Close()
 		c := patient(t, must(near.dialer(t.Context(), l.Addr().String())))
 		go s.Serve(l) // only now, lest the reset fail the dial
@@ -233,7 +237,7 @@ func TestSlowDialDelaysNoOneAndEndsWithItsClient(t *testing.T) {
 			}
 			return far.dialer(ctx, to)
 		}
-		connect := stackSide(t).offer(t, Forward(l.Addr().String(), dial, silent))
+		connect := stackSide(t).offer(t, Forward(l.Addr().String(), dial, roomy(), silent))
 		slow := connect()
 		synctest.Wait()
 		quick := connect()
@@ -268,7 +272,7 @@ func BenchmarkIdleForward(b *testing.B) {
 	for b.Loop() {
 		far := stackSide(b)
 		l := far.listener(b)
-		connect := stackSide(b).offer(b, Forward(l.Addr().String(), far.dialer, silent))
+		connect := stackSide(b).offer(b, Forward(l.Addr().String(), far.dialer, roomy(), silent))
 		before := inUse()
 		for range conns {
 			must(io.WriteString(connect(), "x"))

@@ -47,8 +47,8 @@ func (refusal) Error() string { return "the client asked for what is not offered
 
 // SOCKS5 returns the service that connects each client to where it asks, with
 // no authentication (RFC 1928, CONNECT).
-func SOCKS5(dial Dial, log *slog.Logger) Service {
-	return newProxy(newStream(nil, log), func(ctx context.Context, client net.Conn) net.Conn {
+func SOCKS5(dial Dial, buffers *Buffers, log *slog.Logger) Service {
+	return newProxy(buffers, log, func(ctx context.Context, client net.Conn) net.Conn {
 		to, err := readRequest(client)
 		if err != nil {
 			log.Debug("handshake failed", "client", client.RemoteAddr().String(), "error", err)
@@ -62,11 +62,8 @@ func SOCKS5(dial Dial, log *slog.Logger) Service {
 			dismiss(client, reply(replyFor(err), nil))
 			return nil
 		}
-		if _, err := client.Write(reply(replySucceeded, far.LocalAddr())); err != nil {
-			reset(far)
-			reset(client)
-			return nil
-		}
+		// A client that is gone may have left data, which the relay passes on before the reset.
+		_, _ = client.Write(reply(replySucceeded, far.LocalAddr()))
 		return far
 	})
 }
@@ -92,7 +89,7 @@ func readRequest(c net.Conn) (string, error) {
 	if read(1)[0] != socksVersion || !slices.Contains(read(int(read(1)[0])), methodNone) || err != nil {
 		return refuse([]byte{socksVersion, methodRefused})
 	}
-	_, err = c.Write([]byte{socksVersion, methodNone})
+	_, _ = c.Write([]byte{socksVersion, methodNone}) // the request may have come before a reset
 
 	head := read(4)
 	if head[0] != socksVersion {
@@ -157,7 +154,9 @@ func dismiss(c net.Conn, answer []byte) {
 	if len(answer) == 0 || c.SetDeadline(time.Now().Add(time.Second)) != nil {
 		return
 	}
-	if _, err := c.Write(answer); err == nil && (&end{conn: c}).closeWrite() == nil {
-		_, _ = io.Copy(io.Discard, c)
+	if _, err := c.Write(answer); err == nil && closeWrite(c) == nil {
+		for buf := make([]byte, idleBuffer); err == nil; {
+			_, err = c.Read(buf)
+		}
 	}
 }

@@ -31,7 +31,7 @@ func TestSOCKS5ConnectsToEveryKindOfAddress(t *testing.T) {
 				t.Errorf("dialled %s, want %s", to, want)
 			}
 			return far.dialer(ctx, l.Addr().String())
-		}, silent))()
+		}, roomy(), silent))()
 		must(io.WriteString(client, greeting+"\x05\x01\x00"+address+"early"))
 		halfClose(t, client)
 		server := patient(t, must(l.Accept()))
@@ -69,7 +69,7 @@ func TestSOCKS5SaysWhyItRefuses(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			client := kernelSide.offer(t, SOCKS5(func(context.Context, string) (net.Conn, error) {
 				return nil, &net.OpError{Op: "dial", Err: c.dial}
-			}, silent))()
+			}, roomy(), silent))()
 			must(io.WriteString(client, c.send))
 			halfClose(t, client)
 			wantAll(t, client, []byte(c.want))
@@ -83,7 +83,7 @@ func TestSOCKS5DeadlineIsOnlyForTheHandshake(t *testing.T) {
 		l := far.listener(t)
 		connect := stackSide(t).offer(t, SOCKS5(func(ctx context.Context, _ string) (net.Conn, error) {
 			return far.dialer(ctx, l.Addr().String())
-		}, silent))
+		}, roomy(), silent))
 		mute := connect()
 		client := connect()
 		start := time.Now()

@@ -63,14 +63,14 @@ func TestEchoReturnsEverythingBeforeClosing(t *testing.T) {
 	for _, size := range []int{0, 1, idleBuffer - 1, idleBuffer, idleBuffer + 1, bulkBuffer + idleBuffer, 8 << 20} {
 		want := make([]byte, size)
 		_, _ = rand.NewChaCha8([32]byte{}).Read(want)
-		if got := exchange(t, dial(t, Echo(silent)), want); !bytes.Equal(got, want) {
+		if got := exchange(t, dial(t, Echo(roomy(), silent)), want); !bytes.Equal(got, want) {
 			t.Errorf("the echo of %d bytes differs; it has %d", size, len(got))
 		}
 	}
 }
 
 func TestDiscardSaysNothing(t *testing.T) {
-	if got := exchange(t, dial(t, Discard(silent)), make([]byte, 8<<20)); len(got) != 0 {
+	if got := exchange(t, dial(t, Discard(roomy(), silent)), make([]byte, 8<<20)); len(got) != 0 {
 		t.Errorf("got %d bytes", len(got))
 	}
 }
@@ -91,17 +91,19 @@ func TestLargeBufferIsHeldOnlyWhileDataIsPlentiful(t *testing.T) {
 		client, server := net.Pipe()
 		defer client.Close()
 		watched := &watchedConn{Conn: server}
-		go func() { _ = pump(io.Discard, watched) }()
+		go func() { _ = pump(io.Discard, watched, roomy()) }()
 		for _, step := range []struct {
 			why         string
 			send, waits int
 			pause       time.Duration
 		}{
 			{why: "a small message", send: 10, waits: idleBuffer},
-			{why: "a burst", send: 10000, waits: bulkBuffer},
-			{why: "a small read after it", send: 10, waits: idleBuffer},
-			{why: "a burst and silence", send: 10000, pause: bulkLease, waits: idleBuffer},
-			{why: "a burst after silence", send: 10000, waits: bulkBuffer},
+			{why: "a larger one", send: 1000, waits: mediumBuffer},
+			{why: "a burst", send: 100000, waits: bulkBuffer},
+			{why: "silence", send: 10, pause: lease, waits: idleBuffer},
+			{why: "a burst that fills the buffer, and silence", send: idleBuffer + mediumBuffer, pause: 2 * lease,
+				waits: idleBuffer},
+			{why: "a burst after silence", send: 100000, waits: bulkBuffer},
 		} {
 			_, err := client.Write(make([]byte, step.send))
 			check(t, err)
@@ -128,7 +130,7 @@ func wantLines(t *testing.T, text []byte) {
 }
 
 func TestChargenDrainsInputAndOutlastsHalfClose(t *testing.T) {
-	c := dial(t, Chargen(silent))
+	c := dial(t, Chargen(roomy(), silent))
 	_, err := c.Write(make([]byte, 16<<20)) // more than the kernel buffers
 	check(t, errors.Join(err, c.CloseWrite()))
 	got := make([]byte, 16<<20)
@@ -138,7 +140,7 @@ func TestChargenDrainsInputAndOutlastsHalfClose(t *testing.T) {
 }
 
 func TestCloseEndsConnections(t *testing.T) {
-	s := Echo(silent)
+	s := Echo(roomy(), silent)
 	c := dial(t, s)
 	_, err := c.Write([]byte{1})
 	check(t, err)
@@ -167,7 +169,7 @@ func (l *failingListener) Accept() (net.Conn, error) {
 func TestAcceptErrorsAreRetriedWithoutSpinning(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := &failingListener{until: time.Now().Add(10 * time.Second)}
-		Echo(silent).Serve(l)
+		Echo(roomy(), silent).Serve(l)
 		if l.calls < 10 || l.calls > 30 {
 			t.Errorf("%d calls of Accept in 10 s", l.calls)
 		}
