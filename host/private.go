@@ -66,7 +66,7 @@ func deviceOf(l config.Link) (sandbox.Device, error) {
 	var s struct { // the settings of either driver
 		Device        string         `setting:"device"`
 		NoOffload     bool           `setting:"offload,invert"`
-		NoBigTCP      bool           `setting:"big_tcp,invert"`
+		BigTCP        *bool          `setting:"big_tcp"`
 		MTU           int            `setting:"mtu"`
 		HostAddresses []netip.Prefix `setting:"host_addresses"`
 		MAC           string         `setting:"mac"`
@@ -79,7 +79,7 @@ func deviceOf(l config.Link) (sandbox.Device, error) {
 		s.HostAddresses = neighbours(l.Addresses)
 	}
 	return sandbox.Device{
-		Name: s.Device, Offload: !s.NoOffload, BigTCP: !s.NoBigTCP, MTU: s.MTU,
+		Name: s.Device, Offload: !s.NoOffload, BigTCP: s.BigTCP, MTU: s.MTU,
 		Addresses: s.HostAddresses, Peers: l.Addresses, Ethernet: !isTUN(l), MAC: s.MAC,
 	}, err
 }

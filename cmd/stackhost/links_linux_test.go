@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -126,4 +127,35 @@ func TestWrapperMistakesNameTheirKeys(t *testing.T) {
 `)
 	contains(t, stackhost(t, 2, "check", "-c", file).stderr,
 		"give rate or trace", "already writes to this file", "impair.queue")
+}
+
+// The device is in another namespace than the stack, which must look at that one.
+func TestExecUsesBigTCPWhereItHelps(t *testing.T) {
+	needSandbox(t)
+	const download = `"$1" -q -fsS --noproxy '*' -o /dev/null http://10.77.0.2/bytes/100000000 && ` +
+		"grep tun0 /proc/net/dev"
+	const filter = `"$2" 'add table ip t { chain c { type filter hook input priority 0; counter; }; }' && `
+	joins := func(script string, flags ...string) bool {
+		args := slices.Concat([]string{"exec"}, flags,
+			[]string{"--", "sh", "-c", script, "sh", testenv.Tool(t, "curl"), testenv.Tool(t, "nft")})
+		cmd := command(t, binary, args...)
+		if os.Geteuid() == 0 {
+			cmd = dropRoot(t, cmd)
+		}
+		_, counts, _ := strings.Cut(finish(t, 0, cmd).stdout, ":")
+		var size, packets int
+		_, err := fmt.Sscan(counts, &size, &packets)
+		must(t, err)
+		return size/packets > 1<<16
+	}
+	testenv.Need(t, joins(filter+download, "--set", "links.wire.driver.big_tcp=true"), "Linux 6.7 or later")
+	if !joins(download) {
+		t.Error("trains are not joined by default")
+	}
+	if joins(filter + download) {
+		t.Error("trains are joined behind a filter")
+	}
+	if joins(download, "--set", "links.wire.driver.big_tcp=false") {
+		t.Error("trains are joined against the setting")
+	}
 }

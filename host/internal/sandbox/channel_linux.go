@@ -17,6 +17,7 @@ import (
 type request struct {
 	TUN          *Device
 	Listen, Dial *endpoint
+	Netlink      *int // a protocol
 	Run          bool
 	Signal       syscall.Signal
 }

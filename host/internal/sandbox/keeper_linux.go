@@ -79,6 +79,13 @@ func (k *keeper) serve(r request) {
 		c, err := net.DialTimeout(r.Dial.Network, r.Dial.Address, r.Dial.Timeout)
 		s, _ := c.(socket)
 		k.answer(reply{}, s, err)
+	case r.Netlink != nil:
+		f, err := tundev.NetlinkSocket(*r.Netlink)
+		if err != nil {
+			k.answer(reply{}, nil, err)
+			return
+		}
+		k.answer(reply{}, f, nil)
 	case r.Run:
 		exit, err := k.run()
 		k.answer(reply{Exit: exit}, nil, err)

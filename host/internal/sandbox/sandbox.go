@@ -21,7 +21,7 @@ const keeperName = "stackhost-namespace"
 type Device struct {
 	Name    string
 	Offload bool
-	BigTCP  bool
+	BigTCP  *bool // nil for where it helps
 	MTU     int
 	// Ethernet asks for a TAP device, on which the stack has the address MAC.
 	Ethernet bool

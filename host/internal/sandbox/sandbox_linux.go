@@ -119,7 +119,14 @@ func (s *Sandbox) OpenTUN(d Device) (drivers.Driver, error) {
 	if err != nil {
 		return nil, err
 	}
-	if d.BigTCP {
+	device.Observe(func(protocol int) (*os.File, error) {
+		_, socket, err := s.call(request{Netlink: &protocol})
+		return socket, err
+	})
+	switch {
+	case d.BigTCP == nil:
+		device.UseBigTCPWhereItHelps()
+	case *d.BigTCP:
 		device.UseBigTCP()
 	}
 	return device, nil
