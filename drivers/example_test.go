@@ -81,13 +81,13 @@ func ExampleReporter() {
 	if err != nil {
 		log.Fatal(err)
 	}
+	if _, err := far.Write([]drivers.Packet{{Data: []byte("hello?")}}); err != nil {
+		log.Fatal(err)
+	}
 	defer far.Close()
 	s := start(&deaf{Driver: near}, "10.0.0.1/24")
 	defer s.Close()
 
-	if _, err := far.Write([]drivers.Packet{{Data: []byte("hello?")}}); err != nil {
-		log.Fatal(err)
-	}
 	for len(s.Stats().LinkDrops[0]) == 0 {
 		runtime.Gosched()
 	}

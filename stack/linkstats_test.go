@@ -103,15 +103,17 @@ func TestFailedSendsAreCountedAndLoggedAtALimitedRate(t *testing.T) {
 					t.Fatalf("%s: nothing is logged after 100 ms", name)
 				}
 			}
-			if counts := a.Stats().Links[0]; counts.PacketsOut != 0 || counts.BytesOut != 0 || counts.WriteErrors < 240 {
+			counts := a.Stats().Links[0]
+			if counts.PacketsOut != 0 || counts.BytesOut != 0 || counts.WriteErrors < 240 {
 				t.Errorf("%s: got %+v", name, counts)
 			}
 
 			time.Sleep(time.Hour)
 			connect(t, a, b, "10.0.0.2")
 			synctest.Wait()
-			counts := a.Stats().Links[0]
-			if arrived := b.Stats().Links[0]; counts.PacketsOut != arrived.PacketsIn || counts.BytesOut != arrived.BytesIn {
+			counts = a.Stats().Links[0]
+			arrived := b.Stats().Links[0]
+			if counts.PacketsOut != arrived.PacketsIn || counts.BytesOut != arrived.BytesIn {
 				t.Errorf("%s: %+v was sent, but %+v arrived", name, counts, arrived)
 			}
 			var logged uint64

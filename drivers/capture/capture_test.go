@@ -138,3 +138,21 @@ func TestFullDiskIsLoggedOnceAndSparesTheLink(t *testing.T) {
 		drivertest.WantDrops(t, d, "in capture_failed 3, out capture_failed 3")
 	})
 }
+
+func TestWhatASlowDiskMissesIsCounted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		inner := direct.New(drivers.Info{MTU: 65535}, func([]drivers.Packet) error { return nil })
+		d, err := capture.Wrap(inner, capture.Settings{Path: os.DevNull, Logger: slog.New(slog.DiscardHandler)})
+		if err != nil {
+			t.Fatal(err)
+		}
+		drivertest.Own(t, d)
+		synctest.Wait()
+		// No virtual time passes, so nothing is saved. With its block's 32 bytes, each packet is 64 KiB.
+		packet := drivers.Packet{Data: make([]byte, 64<<10-32)}
+		for range 1100 {
+			drivertest.Write(t, d, packet)
+		}
+		drivertest.WantDrops(t, d, "out capture_slow 75")
+	})
+}

@@ -92,7 +92,8 @@ func TestOversizeTrainsGiveThePacketsThatGopacketBuilds(t *testing.T) {
 			var got, want [][]byte
 			for at := 0; at < size; at += oversizeMSS {
 				end := min(at+oversizeMSS, size)
-				tcp := layers.TCP{Seq: firstSeq + uint32(at), ACK: true, CWR: at == 0, PSH: end == size, FIN: end == size}
+				last := end == size
+				tcp := layers.TCP{Seq: firstSeq + uint32(at), ACK: true, CWR: at == 0, PSH: last, FIN: last}
 				want = append(want, slices.Concat(c.link, build(t, c.addr, len(want), tcp, data[at:end])))
 			}
 			for len(got) < len(want) {

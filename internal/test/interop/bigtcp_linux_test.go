@@ -166,7 +166,8 @@ func TestADownloadPassesAFilterOnLength(t *testing.T) {
 	if !isolated(t) {
 		return
 	}
-	link := stack.Link{Driver: openTUN(t, tun.Settings{}), Addresses: []netip.Prefix{netip.MustParsePrefix("10.77.0.2/24")}}
+	own := netip.MustParsePrefix("10.77.0.2/24")
+	link := stack.Link{Driver: openTUN(t, tun.Settings{}), Addresses: []netip.Prefix{own}}
 	s, err := stack.New(stack.Config{Links: []stack.Link{link}})
 	check(t, err)
 	defer s.Close()
