@@ -15,8 +15,8 @@ import (
 
 const endless = math.MaxInt64
 
-// zeros is what applications send. Nothing writes to it.
-var zeros [256 << 10]byte
+// writeSize is the most that an application writes at once.
+const writeSize = 256 << 10
 
 // flow is one connection and the applications at its ends. The sender dials,
 // and its data crosses the bottleneck. In a request flow the receiver asks.
@@ -180,11 +180,11 @@ func (e *end) serve() {
 		f.heard(e, n)
 	}
 	for e.owed > 0 && tcp.Writable() {
-		piece := zeros[:min(e.owed, int64(len(zeros)))]
-		n, _ := tcp.Send(piece, 0) // Receive reports the same error
+		piece := int(min(e.owed, writeSize))
+		n, _ := tcp.SendZeros(piece) // Receive reports the same error
 		e.owed -= int64(n)
 		changed = changed || n > 0
-		if n < len(piece) {
+		if n < piece {
 			break
 		}
 	}
@@ -229,7 +229,7 @@ func (f *flow) heard(e *end, n int) {
 func (e *end) failed(err error) {
 	f := e.flow
 	if e == &f.sender {
-		f.endWindow()
+		f.noteBroken()
 	}
 	text := "connection reset"
 	if timeout, ok := errors.AsType[interface {

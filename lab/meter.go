@@ -14,6 +14,7 @@ type meter struct {
 	from, until time.Duration
 	measured    int64 // bytes read in that time
 	sampled     int64 // bytes read up to the last sample
+	broken      bool
 
 	window, mss        int
 	windowSince        time.Duration
@@ -41,7 +42,7 @@ func (f *flow) prepare(member int, start time.Duration) {
 	}
 	if member < sampledOfCount {
 		f.result.Series = newSeries(ColumnWindow, ColumnThreshold, ColumnInFlight, ColumnGoodput,
-			ColumnRTT, ColumnRTO, ColumnPacingRate)
+			ColumnRTT, ColumnRTO, ColumnPacingRate, ColumnMSS)
 		f.sim.sampled = append(f.sim.sampled, f)
 	}
 }
@@ -66,10 +67,12 @@ func (f *flow) sumWindow() {
 	f.windowSince = now
 }
 
-// endWindow is for a connection that has broken, and so has no window any more.
-func (f *flow) endWindow() {
+// noteBroken is for a sender that has failed, and so has no window or RTT any more.
+func (f *flow) noteBroken() {
 	f.sumWindow()
+	f.broken = true
 	f.window = 0
+	f.rtt = 0
 }
 
 func (f *flow) finish() { f.until = min(f.until, f.sim.now) }
@@ -81,6 +84,12 @@ func (f *flow) sample() {
 		return
 	}
 	status := f.sender.conn.TCP().Status()
+	if f.broken { // the connection still holds its last estimates
+		status = core.Status{}
+	}
+	if status.Window == 0 {
+		status.MSS = 0
+	}
 	series := f.result.Series
 	series.add(seconds(now),
 		ifSet(float64(status.Window)),
@@ -89,7 +98,8 @@ func (f *flow) sample() {
 		bitRate(float64(f.receiver.read-f.sampled), interval),
 		ifSet(seconds(f.rtt)),
 		ifSet(seconds(status.Timeout)),
-		ifSet(math.Round(8*status.PacingRate)))
+		ifSet(math.Round(8*status.PacingRate)),
+		ifSet(float64(status.MSS)))
 	for _, g := range status.Gauges {
 		series.setGauge(g.Name, g.Value)
 	}

@@ -104,7 +104,7 @@ type FlowResult struct {
 	Goodput float64 `json:"goodput_bps"`
 	// Bytes is all that the receiver read.
 	Bytes int64 `json:"bytes"`
-	// MSS is the payload of a full segment.
+	// MSS is the payload of a full segment, at the end.
 	MSS int `json:"mss"`
 	// MeanWindow is the congestion window in segments, averaged over time.
 	MeanWindow float64 `json:"mean_window_segments"`
@@ -130,7 +130,7 @@ type FlowResult struct {
 	// Error says why the connection ended early, if it did.
 	Error string `json:"error,omitempty"`
 
-	// Series has the columns from Window to PacingRate, then the gauges.
+	// Series has the columns from Window to MSS, then the gauges.
 	Series *Series `json:"-"`
 }
 

@@ -30,6 +30,7 @@ const (
 	ColumnRTT        = "rtt_s"
 	ColumnRTO        = "rto_s"
 	ColumnPacingRate = "pacing_rate_bps"
+	ColumnMSS        = "mss_bytes"
 	// ColumnGauge is followed by the name of a controller's gauge.
 	ColumnGauge = "gauge_"
 

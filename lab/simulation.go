@@ -34,8 +34,13 @@ const (
 	maxPackets = 2 << 20
 )
 
-var errMemory = errors.New("more than 1 GiB of data or 2 million packets are under way at once; " +
-	"lower the rate, the RTT or the queue, or set tcp.send_buffer")
+// What applications send takes no memory, so only data out of order fills buffers.
+var (
+	errBuffers = errors.New("the receivers hold more than 1 GiB of data that came out of order; " +
+		"lower path.rate, path.rtt or path.queue, or set tcp.receive_buffer to less than 1 GiB ÷ the number of flows")
+	errPackets = errors.New("more than 2 million packets are queued or in transit; " +
+		"lower path.rate, path.rtt or path.queue, or raise path.mtu")
+)
 
 // simulation is one run: a host with all the senders, one with all the
 // receivers, and the path between them.
@@ -154,7 +159,7 @@ func (s *simulation) checkEngines() {
 		s.fail(errors.New("a plugin failed")) // the alarm has usually said more
 	}
 	if max(a.Memory, b.Memory) > maxBuffers {
-		s.fail(errMemory)
+		s.fail(errBuffers)
 	}
 }
 

@@ -102,8 +102,12 @@ func (r *Results) writeRows(w io.Writer, repeats []Run, timed bool) {
 			name += fmt.Sprintf(" (%d failed)", t.failed)
 		}
 		rtts := pooled.RTT[t.group]
+		window := "-"
+		if t.window.weight > 0 {
+			window = decimal(t.window.value(), 1)
+		}
 		cells := []string{
-			name, terminal.Printable(t.congestion), decimal(t.goodput.value()/1e6, 2), decimal(t.window.value(), 1),
+			name, terminal.Printable(t.congestion), decimal(t.goodput.value()/1e6, 2), window,
 			millis(rtts.Quantile(0.5)), millis(rtts.Quantile(0.95)),
 			count(t.retransmits), count(t.timeouts), count(t.spurious), decimal(t.lost/n, 2),
 		}

@@ -71,7 +71,7 @@ func (s *simulation) send(out *drivers.Packet, forward bool) {
 		p = new(packet)
 		s.packets++
 		if s.packets > maxPackets {
-			s.fail(errMemory)
+			s.fail(errPackets)
 		}
 	}
 	s.spare = p.next

@@ -118,13 +118,21 @@ func (t *timeline) bin() float64 { return max(t.duration/bins, min(4*t.rtt, t.du
 // values returns the ith series of s in the unit of q.
 func (q quantity) values(s subject, i int) []float64 {
 	values := slices.Clone(s.series[i].Values(q.column))
+	sizes := s.series[i].Values(lab.ColumnMSS) // timeouts can lower it; older results have only the last
 	for j, v := range values {
+		mss := 0.0
+		if q.segments {
+			mss = float64(s.mss[i])
+		}
+		if sizes != nil && sizes[j] > 0 {
+			mss = sizes[j]
+		}
 		unset := q.positive && v <= 0
-		uncountable := q.segments && (v >= core.MaxWindow || s.mss[i] == 0)
+		uncountable := q.segments && (v >= core.MaxWindow || mss == 0)
 		if unset || uncountable {
 			v = math.NaN()
 		} else if q.segments {
-			v /= float64(s.mss[i])
+			v /= mss
 		}
 		values[j] = v * q.factor
 	}
