@@ -124,12 +124,14 @@ func (s *Samples) estimate(q float64) (low, high float64) {
 }
 
 func (o outline) quantile(q float64) (low, high float64) {
+	if t, ok := o.quantiles[q]; ok {
+		return t, t
+	}
 	high = math.Inf(1)
 	for share, t := range o.quantiles {
-		if share <= q {
+		if share < q {
 			low = max(low, t)
-		}
-		if share >= q {
+		} else {
 			high = min(high, t)
 		}
 	}

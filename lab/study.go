@@ -1,7 +1,6 @@
 package lab
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
@@ -101,19 +100,24 @@ func Parse(path string, text []byte, o Options) (*Study, error) {
 		return nil, d.Err()
 	}
 
-	if err := s.checkCombinations(); err != nil {
+	if err := s.checkCombinations(base, d); err != nil {
 		return nil, err
 	}
 	return s, nil
 }
 
-// checkCombinations also gathers the warnings and the digest.
-func (s *Study) checkCombinations() error {
+// checkCombinations also gathers the warnings and the digest. It is given the
+// file without its sweep, which is the only combination if there is none.
+func (s *Study) checkCombinations(sc *scenario, d *settings.Document) error {
 	var mistakes []settings.Mistake
 	digest := sha256.New()
 	flows := int64(0)
 	for i := 0; i < s.Runs()/s.header.Repeats && len(mistakes) < 100; i++ {
-		sc, d := s.resolve(i, nil)
+		if len(s.keys) == 0 {
+			s.complete(sc, d)
+		} else {
+			sc, d = s.resolve(i, nil)
+		}
 		for _, f := range sc.Flows {
 			flows += int64(min(f.Count, maxFlows)) * int64(sc.Repeats)
 		}
@@ -195,6 +199,12 @@ func (s *Study) resolve(combination int, own *plugins.Catalogue) (*scenario, *se
 		return strings.Count(a.Key, ".") - strings.Count(b.Key, ".")
 	})
 	sc, d := s.decode(overrides, own)
+	s.complete(sc, d)
+	return sc, d
+}
+
+// complete loads the trace of a decoded combination, and checks it.
+func (s *Study) complete(sc *scenario, d *settings.Document) {
 	if sc.Path.Trace != "" {
 		var err error
 		sc.trace, err = s.loadTrace(sc.Path.Trace)
@@ -205,7 +215,6 @@ func (s *Study) resolve(combination int, own *plugins.Catalogue) (*scenario, *se
 		}
 	}
 	sc.check(d)
-	return sc, d
 }
 
 // loadTrace reads each file once, so that all runs see the same.
@@ -232,10 +241,7 @@ func (s *Study) loadTrace(path string) (*trace, error) {
 // fingerprint writes all that decides a combination's results, and nothing that
 // depends on where its files lie.
 func (sc *scenario) fingerprint(w io.Writer, d *settings.Document) {
-	var values map[string]any
-	decoder := json.NewDecoder(bytes.NewReader(d.JSON()))
-	decoder.UseNumber()
-	_ = decoder.Decode(&values) // it was encoded just now
+	values := d.Values()
 	if path, ok := values["path"].(map[string]any); ok && sc.trace != nil {
 		path["trace"] = sc.trace.sum
 	}

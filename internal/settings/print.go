@@ -17,7 +17,7 @@ func (d *Document) JSON() []byte {
 	e := json.NewEncoder(&b)
 	e.SetIndent("", "  ")
 	e.SetEscapeHTML(false)
-	if err := e.Encode(d.printed(d.values, d.top())); err != nil {
+	if err := e.Encode(d.Values()); err != nil {
 		panic(err) // the values are plain data, and every number is finite
 	}
 	var text []byte
@@ -32,6 +32,9 @@ func (d *Document) JSON() []byte {
 	}
 	return text
 }
+
+// Values returns what [Document.JSON] encodes, as a copy that the caller may change.
+func (d *Document) Values() map[string]any { return d.printed(d.values, d.top()).(map[string]any) }
 
 func (d *Document) printed(v any, f schema.Field) any {
 	switch v := v.(type) {

@@ -87,7 +87,7 @@ func TestAnyNumbersMakeAPlot(t *testing.T) {
 	}
 	for range 1000 {
 		texts(t, Plot{X: Axis{Log: r.IntN(2) == 0}, Y: Axis{Zero: r.IntN(2) == 0}, Series: []Series{{
-			Style: Style(r.IntN(6)), Color: r.IntN(99),
+			Style: Style(r.IntN(7)), Color: r.IntN(99),
 			X: some(), Y: some(), Low: some(), High: some(), Left: some(), Right: some(),
 		}}})
 	}
@@ -103,5 +103,39 @@ func TestLongLinesAreThinnedAndKeepTheirSpikes(t *testing.T) {
 	c.line(s)
 	if got := c.String(); len(got) > 200 || !strings.Contains(got, "-200l") {
 		t.Errorf("want a level line with a spike of 200 pixels, got %s", got)
+	}
+}
+
+func TestLongNamesStayApart(t *testing.T) {
+	long := strings.Repeat("folder/", 20)
+	for _, names := range [][]string{
+		{long + "a/" + long, long + "b/" + long},
+		{"x", long + "a/" + long, long + "b/" + long},
+	} {
+		p := Plot{X: Axis{Categories: names}}
+		for _, name := range names {
+			p.Series = append(p.Series, Series{Name: name})
+		}
+		ticks := newScale(p.X, nil, 5).ticks
+		if n := len(ticks); ticks[n-1].label == ticks[n-2].label || textWidth(ticks[n-1].label) > 150 {
+			t.Errorf("the ticks are %v", ticks)
+		}
+		if got := strings.Join(texts(t, p), ""); !strings.Contains(got, strings.Join(names, "")) {
+			t.Errorf("the legend is cut short in %q", got)
+		}
+	}
+}
+
+func TestMarkersAtOnePlaceAllShow(t *testing.T) {
+	for style, n := range map[Style]int{Scatter: 40, Joined: Colors} {
+		c := canvas{x: scale{Axis: Axis{Max: 2}, to: 500}, y: scale{Axis: Axis{Max: 2}, from: 200}}
+		for range n {
+			c.series(Series{Style: style, X: []float64{1}, Y: []float64{1}})
+		}
+		for i, a := range c.taken {
+			if slices.ContainsFunc(c.taken[:i], func(b point) bool { return math.Hypot(a.x-b.x, a.y-b.y) < 4 }) {
+				t.Errorf("marker %d of style %d hides another at %v", i, style, a)
+			}
+		}
 	}
 }

@@ -168,3 +168,42 @@ func TestSweptValuesGetAFittingAxis(t *testing.T) {
 		}
 	}
 }
+
+func TestTailOfAGroupIsThatOfItsPooledTransfers(t *testing.T) {
+	results := &lab.Results{Repeats: 2}
+	for i, slowest := range []float64{0.2, 0.4} {
+		run := lab.Run{Index: i, Groups: []lab.GroupResult{{Name: "g"}}}
+		for _, took := range append(slices.Repeat([]float64{0.01}, 63), slowest) {
+			run.Flows = append(run.Flows, lab.FlowResult{
+				Group: "g", Kind: "fixed", Completion: &took, Completions: &lab.Completions{Count: 1, Mean: took},
+			})
+		}
+		results.Runs = append(results.Runs, run)
+	}
+	times := func() string {
+		sections := Page(results).Sections
+		row := sections[len(sections)-1].Tables[0].Rows[0]
+		return strings.Join(row[len(row)-3:], ", ")
+	}
+	if got := times(); got != "10, 200, 400" {
+		t.Errorf("the median, p99 and longest are %s", got)
+	}
+	for i := range 2 {
+		results.Runs[0].Flows[i] = lab.FlowResult{Group: "g", Kind: "fixed", Unfinished: new(2.0)}
+	}
+	if got := times(); got != "10, > 2000, > 2000" {
+		t.Errorf("with two unfinished they are %s", got)
+	}
+}
+
+func TestResultsWithoutDistributionsSaySo(t *testing.T) {
+	results := invent("", 2, 1)
+	results.Runs[0].Flows[0].RTTP50 = 0.02
+	results.Runs[1].Flows[0].RTTP50 = 0.05
+	_, text := read(t, results)
+	for _, want := range []string{"20 to 50.0", "stored without distributions", "only an upper bound"} {
+		if !strings.Contains(strings.Join(text, "\n"), want) {
+			t.Errorf("%q is missing", want)
+		}
+	}
+}

@@ -1,8 +1,10 @@
-package lab_test
+package scale
 
 import (
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -13,8 +15,9 @@ import (
 const mostFlows = 10_000
 
 const (
-	crowdYAML = "duration: 30ms\nsample_interval: 15ms\npath: {rate: 10Gbit, rtt: 10ms}\ntcp: {initial_window: 1}\nflows:\n"
-	crowdHCL  = "duration = \"30ms\"\npath {\n  rate = \"10Gbit\"\n  rtt = \"10ms\"\n}\n"
+	crowdYAML = "duration: 30ms\nsample_interval: 15ms\npath: {rate: 10Gbit, rtt: 10ms}\n" +
+		"tcp: {initial_window: 1}\nflows:\n"
+	crowdHCL = "duration = \"30ms\"\npath {\n  rate = \"10Gbit\"\n  rtt = \"10ms\"\n}\n"
 )
 
 // listing repeats entry, whose %d counts up.
@@ -29,23 +32,29 @@ func listing(entry string, n int) string {
 func TestTenThousandFlowsRunAndOpenAgain(t *testing.T) {
 	for name, flows := range map[string]string{
 		"as a group": "- {count: 10000, spread: 5ms}",
-		"each listed": "- &first {name: first, spread: 5ms, tcp: {congestion: {name: cubic, fast_convergence: false}}}\n" +
-			listing("- <<: *first\n  name: a-long-name-so-that-the-whole-file-comes-to-more-than-a-mebibyte-"+
-				"as-a-generated-one-may-%d\n", mostFlows-1),
+		"each listed": "- &first {name: first, spread: 5ms, tcp: {congestion: {name: cubic, beta: 0.8}}}\n" +
+			listing("- <<: *first\n  name: %d-"+strings.Repeat("x", 100)+"\n", mostFlows-1), // over 1 MiB
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := t.TempDir()
-			study, err := lab.Load(write(t, dir, "study.yaml", crowdYAML+flows), lab.Options{})
+			file := filepath.Join(dir, "study.yaml")
+			if err := os.WriteFile(file, []byte(crowdYAML+flows), 0o600); err != nil {
+				t.Fatal(err)
+			}
+			study, err := lab.Load(file, lab.Options{})
 			if err != nil {
 				t.Fatal(err)
 			}
-			run(t, study, lab.RunOptions{Output: lab.Output{Dir: dir}})
+			if _, err := study.Run(t.Context(), lab.RunOptions{Output: lab.Output{Dir: dir}}); err != nil {
+				t.Fatal(err)
+			}
 			results, err := lab.Merge(t.Context(), []string{dir}, lab.Output{Dir: t.TempDir(), Report: report.Write})
 			if err != nil {
 				t.Fatal(err)
 			}
-			between(t, "flows", len(results.Runs[0].Flows), mostFlows, mostFlows)
-			between(t, "utilization", results.Runs[0].Utilization, 0.2, 1)
+			if run := results.Runs[0]; len(run.Flows) != mostFlows || run.Utilization < 0.2 {
+				t.Errorf("%d flows used %v of the link", len(run.Flows), run.Utilization)
+			}
 			if err := results.WriteTable(io.Discard); err != nil {
 				t.Error(err)
 			}
@@ -66,8 +75,10 @@ func TestScenariosThatAreTooLargeGetAdvice(t *testing.T) {
 		bomb += fmt.Sprintf("a%d: &a%[1]d [%s]\n", i+1, strings.Repeat(fmt.Sprintf("*a%d,", i), 9))
 	}
 	// Each flow inherits the long value, and each combination would read all the flows.
-	inherited := "duration: 1s\npath: {rate: 1Mbit, rtt: 1ms}\ntcp: {ecn: \"off" + strings.Repeat(" ", 1<<20) + "\"}\n" +
-		"flows: [" + strings.Repeat("{},", 1000) + "]\nsweep: [{key: seed, values: [" + listing("%d,", 9000) + "]}]"
+	inherited := "duration: 1s\npath: {rate: 1Mbit, rtt: 1ms}\n" +
+		"tcp: {ecn: \"off" + strings.Repeat(" ", 1<<20) + "\"}\n" +
+		"flows: [" + strings.Repeat("{},", 1000) + "]\n" +
+		"sweep: [{key: seed, values: [" + listing("%d,", 9000) + "]}]"
 	for _, c := range []struct{ name, file, limit, advice string }{
 		{"s.yaml", strings.Repeat("#", 8<<20+1), "8 MiB", "with count"},
 		{"s.yaml", bomb, "aliases expand", "with count"},
