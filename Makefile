@@ -15,7 +15,7 @@ dist:
 	GO="$(GO)" packaging/dist $(PLATFORMS)
 
 # These run on one goroutine in virtual time, where the detector finds nothing and costs tenfold.
-SEQUENTIAL = /(core|ip|engine|published|netem|plugintest|cubic|bbr|newreno)$$
+SEQUENTIAL = /(core|ip|engine|published|netem|battery|crosscheck|scale|plugintest|cubic|bbr|newreno)$$
 
 test:
 	$(GO) test $$($(GO) list ./... | grep -E '$(SEQUENTIAL)')

@@ -223,19 +223,28 @@ func (s *sendSpace) begin(iss segment.Seq) {
 // synchronize takes in the peer's SYN, whose window is never scaled.
 func (c *Conn) synchronize(now Time, irs segment.Seq, window uint16) {
 	r := &c.rcv
+	offered := r.window() // by our own SYN, if that came first
 	r.irs = irs
 	r.nxt = irs + 1
 	r.start = irs + 1
 	r.up = irs + 1
 	r.acked = irs + 1
-	r.edge = r.nxt.Add(c.synWindow())
+	r.edge = r.nxt.Add(max(offered, c.synWindow()))
 	r.acks = ackPolicy{quick: quickAcks, segment: uint16(min(c.size.mss(), 536))}
 	r.tune.since = now
 	c.snd.setWindow(irs, int(window))
 	c.life.lastHeard = now
 }
 
-func (c *Conn) synWindow() int { return min(int(c.rcv.tune.size), 0xffff) }
+// synWindow returns the window for a SYN. When memory is short, most of a whole
+// window would be dropped, and the peer would begin with a timeout.
+func (c *Conn) synWindow() int {
+	window := min(int(c.rcv.tune.size), 0xffff)
+	if c.env.memory.short() {
+		return min(window, max(smallSize, int(c.size.link)))
+	}
+	return window
+}
 
 func (s *sendSpace) setWindow(seq segment.Seq, window int) {
 	s.wnd = int32(window)

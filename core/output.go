@@ -54,13 +54,15 @@ func (c *Conn) outputReset(now Time, out *Outbound) bool {
 }
 
 func (c *Conn) outputSYN(now Time, out *Outbound) bool {
-	h := segment.Header{Seq: c.snd.iss, Flags: segment.SYN | c.synECN(), Window: uint16(c.synWindow())}
+	h := segment.Header{Seq: c.snd.iss, Flags: segment.SYN | c.synECN()}
 	if c.state == SynReceived {
 		h.Flags |= segment.ACK
 		h.Ack = c.rcv.nxt
-		h.Window = uint16(min(c.rcv.window(), 0xffff))
 		c.ackSent()
+	} else {
+		c.rcv.edge = c.rcv.edge.Max(c.rcv.nxt.Add(c.synWindow()))
 	}
+	h.Window = uint16(min(c.rcv.window(), 0xffff))
 	options := c.writeOptions(now, h.Flags, nil)
 	n := 0
 	if mss := c.env.optionOutput.EarlyData; mss > 0 && c.state == SynSent && c.rtt.synsSent == 0 {

@@ -303,3 +303,23 @@ func TestAckKeepsItsNumberWhenScalingRoundsTheWindow(t *testing.T) {
 		p.expect("the peer still takes all that it offered", "A 2049")
 	})
 }
+
+func TestSYNOffersOnlyWhatShortMemoryCanHold(t *testing.T) {
+	run(t, func(p *peer) {
+		p.memory = 0
+		p.listen("S 0 mss=1000")
+		p.expect("one small buffer", "SA win=4000")
+	})
+	run(t, func(p *peer) {
+		p.memory = 0
+		p.connect()
+		p.expect("one small buffer", "S win=4000")
+	})
+	run(t, func(p *peer) {
+		p.connect()
+		p.expect("the usual window", "S win=65535")
+		p.env.Reserve(p.memory, p.memory)
+		p.in("SA 0 ack=1")
+		p.expect("what was offered stands", "A win=65535")
+	})
+}

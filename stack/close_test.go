@@ -175,7 +175,8 @@ func TestShutdownReturnsThoughAWriteBlocks(t *testing.T) {
 			defer cancel()
 			start := time.Now()
 			err := a.Shutdown(ctx)
-			if waited := time.Since(start); !errors.Is(err, context.DeadlineExceeded) || waited > 1200*time.Millisecond {
+			waited := time.Since(start)
+			if !errors.Is(err, context.DeadlineExceeded) || waited > 1200*time.Millisecond {
 				t.Errorf("%s blocks: after %v, %v", blocker, waited, err)
 			}
 			if !strings.Contains(err.Error(), "link 0: its driver has not returned from Write") {
