@@ -32,7 +32,8 @@ func (e *Engine) Audit(now core.Time, ended int) error {
 	for i := range e.queues {
 		q := &e.queues[i]
 		if q.conns.len() > 2*e.conns.count+lineSlack || q.resets.len() > q.resetLimit {
-			return fmt.Errorf("%d connections, but %d in line and %d resets", e.conns.count, q.conns.len(), q.resets.len())
+			return fmt.Errorf("%d connections, but %d in line and %d resets",
+				e.conns.count, q.conns.len(), q.resets.len())
 		}
 	}
 	for _, listeners := range e.listeners {
