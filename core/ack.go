@@ -182,6 +182,7 @@ func (c *Conn) tellAck(n *news, rtt time.Duration, roundStart bool) {
 	s.rate.lostAtAck = s.rate.lost
 	a.RTT = rtt
 	a.RoundStart = roundStart
+	a.Paced = c.pacingRate() > 0
 	a.Timestamps = n.stamps
 	// What may be the first sign of a loss must not grow the window (RFC 3042 §2),
 	// unless the path is known to reorder.

@@ -174,7 +174,10 @@ type Ack struct {
 	// window and should not grow it (RFC 7661). It is also false for a duplicate
 	// ACK, unless the path is known to reorder.
 	WindowLimited bool
-	Rate          RateSample
+	// Paced is true if the core spaces the sender's segments out, so that a
+	// sudden rise of the window causes no burst.
+	Paced bool
+	Rate  RateSample
 	// Timestamps is what the ACK's timestamps option held, if anything.
 	Timestamps Timestamps
 }

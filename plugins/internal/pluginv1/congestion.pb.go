@@ -800,7 +800,9 @@ type Ack struct {
 	WindowLimited bool        `protobuf:"varint,8,opt,name=window_limited,json=windowLimited,proto3" json:"window_limited,omitempty"`
 	Rate          *RateSample `protobuf:"bytes,9,opt,name=rate,proto3" json:"rate,omitempty"`
 	// Absent if the ACK had no timestamps option.
-	Timestamps    *Timestamps `protobuf:"bytes,10,opt,name=timestamps,proto3" json:"timestamps,omitempty"`
+	Timestamps *Timestamps `protobuf:"bytes,10,opt,name=timestamps,proto3" json:"timestamps,omitempty"`
+	// The host spaces segments out, so a sudden rise of the window causes no burst.
+	Paced         bool `protobuf:"varint,11,opt,name=paced,proto3" json:"paced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -903,6 +905,13 @@ func (x *Ack) GetTimestamps() *Timestamps {
 		return x.Timestamps
 	}
 	return nil
+}
+
+func (x *Ack) GetPaced() bool {
+	if x != nil {
+		return x.Paced
+	}
+	return false
 }
 
 // RateSample measures delivery over the flight of one segment.
@@ -1219,7 +1228,7 @@ const file_plugins_external_protocol_v1_congestion_proto_rawDesc = "" +
 	"total_lost\x18\t \x01(\x03R\ttotalLost\x12\x1f\n" +
 	"\vapp_limited\x18\n" +
 	" \x01(\bR\n" +
-	"appLimited\"\xcd\x02\n" +
+	"appLimited\"\xe3\x02\n" +
 	"\x03Ack\x12\x14\n" +
 	"\x05acked\x18\x01 \x01(\x03R\x05acked\x12\x16\n" +
 	"\x06sacked\x18\x02 \x01(\x03R\x06sacked\x12\x1c\n" +
@@ -1234,7 +1243,8 @@ const file_plugins_external_protocol_v1_congestion_proto_rawDesc = "" +
 	"\n" +
 	"timestamps\x18\n" +
 	" \x01(\v2\x1f.stackhost.plugin.v1.TimestampsR\n" +
-	"timestamps\"\xa2\x01\n" +
+	"timestamps\x12\x14\n" +
+	"\x05paced\x18\v \x01(\bR\x05paced\"\xa2\x01\n" +
 	"\n" +
 	"RateSample\x12\x12\n" +
 	"\x04rate\x18\x01 \x01(\x01R\x04rate\x12\x1c\n" +

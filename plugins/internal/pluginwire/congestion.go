@@ -72,6 +72,7 @@ func EncodeAck(a *core.Ack) *pluginv1.Step {
 		Rtt:           int64(a.RTT),
 		RoundStart:    a.RoundStart,
 		WindowLimited: a.WindowLimited,
+		Paced:         a.Paced,
 		Rate:          &m.rate,
 		Timestamps:    encodeTimestamps(a.Timestamps),
 	}
@@ -95,6 +96,7 @@ func DecodeAck(step *pluginv1.Step) core.Ack {
 		RTT:           time.Duration(m.GetRtt()),
 		RoundStart:    m.GetRoundStart(),
 		WindowLimited: m.GetWindowLimited(),
+		Paced:         m.GetPaced(),
 		Rate: core.RateSample{
 			Rate:      r.GetRate(),
 			Delivered: int(r.GetDelivered()),

@@ -47,16 +47,19 @@ func (s *Sender) Event(e core.Event) {
 }
 
 // Ack acknowledges some bytes now.
-func (s *Sender) Ack(bytes int) {
+func (s *Sender) Ack(bytes int) { s.ack(bytes, false) }
+
+func (s *Sender) ack(bytes int, paced bool) {
 	s.SmoothedRTT = s.RTT
 	s.TotalDelivered += int64(bytes)
 	s.Controller.OnAck(&s.Control, &core.Ack{
 		Flow: s.Flow, Acked: bytes, Delivered: bytes, RTT: s.RTT, RoundStart: s.acks == 0, WindowLimited: !s.Unfilled,
+		Paced: paced,
 	})
 	s.acks++
 }
 
-// Rounds delivers a window in each of n round trips.
+// Rounds delivers a window in each of n round trips, spread evenly as by pacing.
 func (s *Sender) Rounds(n int) {
 	for range n {
 		s.round(func() {})
@@ -70,7 +73,7 @@ func (s *Sender) round(afterAck func()) {
 		s.Now += s.RTT / acksPerRound
 		bytes := left / i
 		left -= bytes
-		s.Ack(bytes)
+		s.ack(bytes, true)
 		afterAck()
 	}
 }
