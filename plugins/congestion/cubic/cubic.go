@@ -68,16 +68,21 @@ type controller struct {
 	clockAt  core.Time // time up to here has been added to t or left out
 	fraction float64   // growth of less than a byte, not yet in the window
 	hystart  hystart
+	limit    ackLimit
 }
 
 func (cu *controller) OnAck(c *core.Control, a *core.Ack) {
 	elapsed := a.Now - cu.clockAt
 	cu.clockAt = a.Now
+	limit := cu.limit.bytes(c, a)
 	if a.Phase.Reducing() {
 		return
 	}
 	// The limit tames the jump of the first ACK after a timeout.
 	delivered := min(a.Delivered, c.Window)
+	if c.Window < c.Threshold {
+		delivered = min(delivered, limit)
+	}
 	// RFC 9406 §4.3: later slow starts have a threshold to stop them.
 	if c.Threshold == core.MaxWindow && !cu.shared.NoHyStart {
 		if cu.hystart.finished(a) {
@@ -148,6 +153,7 @@ func (cu *controller) OnEvent(c *core.Control, e *core.Event) {
 	case core.EventStart:
 		cu.clockAt = e.Now
 	case core.EventSent:
+		cu.limit.sent(e.Bytes)
 		if e.Outstanding == 0 {
 			cu.clockAt = e.Now // the pause before this flight does not count
 		}
