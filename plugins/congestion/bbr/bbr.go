@@ -4,6 +4,9 @@
 //
 // The draft leaves the response to ECN open, but requires one. Here a mark ends
 // any probe for bandwidth and lowers the data in flight until the next.
+//
+// It departs from the draft so as to follow a link that slows. It forgets a rate
+// after about ten seconds at most, and ProbeRTT goes by the rate of the moment.
 package bbr
 
 import (
@@ -72,6 +75,7 @@ type controller struct {
 	// What congestion has taught.
 	longTerm  float64 // inflight_longterm: the most in flight that proved safe
 	shortTerm bounds
+	marked    markedWindow
 	losses    lossRound
 	episode   episode
 	noSACK    bool
@@ -113,8 +117,12 @@ func (b *controller) OnAck(c *core.Control, a *core.Ack) {
 	}
 	if s.roundStart {
 		b.cycle.rounds++
+		b.marked.endRound(a)
 	}
 	b.maxBW.add(&s)
+	if b.pipeFilled && !s.appLimited && a.Now-b.maxBW.began > maxCycleTime {
+		b.maxBW.age(a.Now)
+	}
 	lossy := b.adaptShortTerm(c, &s)
 	b.bunching.add(&s, b.bandwidth(), float64(c.Window), b.pipeFilled)
 	if b.plateau.add(&s) {
@@ -173,6 +181,7 @@ func (b *controller) start(c *core.Control, e *core.Event) {
 	}
 	first := timedRTT{rtt, e.Now}
 	b.delay = delayFilter{least: first, recent: first}
+	b.maxBW.began = e.Now
 	b.bunching.since = e.Now
 	b.round.end = e.TotalDelivered
 	b.losses.end = e.TotalDelivered

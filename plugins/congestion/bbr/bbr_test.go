@@ -117,6 +117,18 @@ func TestFollowsThePath(t *testing.T) {
 	}
 }
 
+func TestForgetsARateWhileALongQueueStands(t *testing.T) {
+	p := newPath(t, 1)
+	p.reach(cruise)
+	p.rate /= 20
+	p.reach(probeRTT)
+	p.leave(cruise)
+	within(t, "flight after ProbeRTT, which must empty the queue", p.InFlight, mss, pathBDP/20)
+	p.run(15 * time.Second)
+	within(t, "bandwidth", p.maxBW.value(), 0.95*p.rate, 1.05*p.rate)
+	within(t, "least round trip", p.delay.least.rtt, p.rtt, p.rtt*13/10)
+}
+
 func TestTakesOverALiveConnection(t *testing.T) {
 	p := newPath(t, 1, func(p *path) { p.Now = time.Hour })
 	p.run(2 * time.Second)

@@ -40,7 +40,7 @@ func (b *controller) cruisingBound() float64 {
 }
 
 func (b *controller) probeRTTWindow() float64 {
-	return max(gains[probeRTT].window*b.bdp(), minSegments*b.mss)
+	return max(gains[probeRTT].window*min(b.bdp(), b.slowdown.pipe), minSegments*b.mss)
 }
 
 // pace sets the rate. Until the path has been filled, a low estimate only shows
@@ -77,6 +77,9 @@ func (b *controller) boundWindow(c *core.Control) {
 	default:
 	}
 	c.Window = min(c.Window, toWindow(max(min(limit, b.shortTerm.flight), minSegments*b.mss)))
+	if b.marked.limit > 0 {
+		c.Window = min(c.Window, b.marked.limit)
+	}
 }
 
 // saveWindow remembers the last window that neither loss nor ProbeRTT had cut.

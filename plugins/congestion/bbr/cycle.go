@@ -103,7 +103,7 @@ func (b *controller) concludeProbe(s *sample) bool {
 		return false
 	}
 	if !s.appLimited {
-		b.maxBW.age()
+		b.maxBW.age(s.Now)
 	}
 	again := y.cautious && !y.overshot
 	if again {

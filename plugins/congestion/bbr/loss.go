@@ -101,6 +101,9 @@ func (b *controller) heedMark(c *core.Control, e *core.Event) {
 		b.enterDrain(c)
 		return
 	}
+	if e.Outstanding <= minSegments*e.MSS && !e.AppLimited {
+		b.marked.limit = max(min(e.Outstanding, c.Window)/2, e.MSS)
+	}
 	if b.state.probing() {
 		b.enterDown(&e.Flow)
 	}
@@ -113,6 +116,22 @@ func (b *controller) heedMark(c *core.Control, e *core.Event) {
 	b.shortTerm.flight = min(b.shortTerm.flight, kept)
 	b.cycle.cautious = false
 	b.boundWindow(c)
+}
+
+// markedWindow is for a path so crowded that even BBR's least window is marked. There
+// the window halves and grows as Reno's does, down to one segment (RFC 3168 §6.1.2).
+type markedWindow struct {
+	limit int // bytes, or zero if there is none
+}
+
+func (m *markedWindow) endRound(a *core.Ack) {
+	if m.limit == 0 || a.Phase.Reducing() {
+		return
+	}
+	m.limit += a.MSS
+	if m.limit > minSegments*a.MSS {
+		m.limit = 0
+	}
 }
 
 // interruption is the search for bandwidth that a loss ended.

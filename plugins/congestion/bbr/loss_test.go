@@ -3,6 +3,7 @@ package bbr
 import (
 	"math"
 	"testing"
+	"time"
 
 	"github.com/stackhost/stackhost/core"
 )
@@ -138,4 +139,18 @@ func TestGaugesAreFinite(t *testing.T) {
 		}
 		p.run(pathRTT)
 	}
+}
+
+func TestMarksTakeTheLeastWindowDownToOneSegment(t *testing.T) {
+	p := newPath(t, 1, func(p *path) { p.rate = 10 * mss })
+	p.reach(probeRTT)
+	for p.InFlight > minSegments*mss {
+		p.step()
+	}
+	p.event(core.Event{Kind: core.EventMarked})
+	within(t, "window after a mark", p.Window, mss, 2*mss)
+	p.event(core.Event{Kind: core.EventMarked})
+	within(t, "window after another", p.Window, mss, mss)
+	p.run(5 * time.Second)
+	within(t, "window without marks", p.Window, 4*mss, 10*mss)
 }

@@ -24,21 +24,37 @@ func (r *round) advance(a *core.Ack) bool {
 }
 
 // bandwidthFilter is max_bw: the best rate in this ProbeBW cycle and the last.
-type bandwidthFilter struct{ last, current float64 }
+//
+// The draft ages the filter only on the round trip that follows a probe. Once the link
+// slows and the queue makes round trips last seconds, the next probe or ProbeRTT always
+// comes first. The old rate then stays for ever, and keeps the queue that long. So
+// here a cycle of the filter also ends when it has lasted too long.
+type bandwidthFilter struct {
+	last, current float64
+	began         core.Time // the present cycle
+	latest        float64   // the last sample that does not understate the path
+}
+
+// maxCycleTime is longer than the wait for a probe and, on most paths, the probe.
+const maxCycleTime = 5 * time.Second
 
 func (f *bandwidthFilter) value() float64 { return max(f.last, f.current) }
 
 func (f *bandwidthFilter) add(s *sample) {
+	if s.Rate.Rate > 0 && (!s.appLimited || s.Rate.Rate > f.latest) {
+		f.latest = s.Rate.Rate
+	}
 	if !s.appLimited || s.Rate.Rate >= f.value() {
 		f.current = max(f.current, s.Rate.Rate)
 	}
 }
 
 // age starts a cycle, unless that would leave no sample.
-func (f *bandwidthFilter) age() {
+func (f *bandwidthFilter) age(now core.Time) {
 	if f.current > 0 {
 		f.last = f.current
 		f.current = 0
+		f.began = now
 	}
 }
 

@@ -76,6 +76,9 @@ func (b *controller) enterDrain(c *core.Control) {
 // slowdown is the progress of ProbeRTT.
 type slowdown struct {
 	began core.Time
+	// pipe caps the BDP. The draft halves a BDP that may rest on a rate long gone, which
+	// leaves a queue. That would then count as round trip, and raise the BDP further.
+	pipe float64
 	// until is zero while the flight is still coming down.
 	until     core.Time
 	roundDone bool
@@ -95,7 +98,7 @@ func (b *controller) advanceProbeRTT(c *core.Control, s *sample) {
 		b.saveWindow(c)
 		b.state = probeRTT
 		b.cycle.ending = true
-		*w = slowdown{began: s.Now}
+		*w = slowdown{began: s.Now, pipe: b.volume(gains[up].pacing * b.maxBW.latest)}
 		b.round.restart(&s.Flow)
 	}
 	b.resuming = b.resuming && s.Delivered == 0
