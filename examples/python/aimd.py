@@ -32,7 +32,9 @@ class AIMD(sdk.Controller):
         if event.kind in (sdk.EventKind.RECOVERY, sdk.EventKind.MARKED):
             kept = int(min(flow.outstanding, control.window) * self.settings.decrease)
             control.threshold = max(kept, 2 * flow.mss)
-            control.window = min(control.window, control.threshold)
+            # RFC 3168 section 6.1.2: marks, unlike losses, take the window down to one segment.
+            least = flow.mss if event.kind == sdk.EventKind.MARKED else control.threshold
+            control.window = min(control.window, max(kept, least))
             self.reductions += 1
         else:
             control.standard(flow, event)

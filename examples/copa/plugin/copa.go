@@ -4,8 +4,10 @@
 // that does not happen, some other flow is filling it, and Copa competes.
 //
 // In the paper, loss only ever changes δ. RFC 9743 asks for more, so here heavy
-// loss, ECN marks and timeouts also get the standard response. The other
-// departure is that a competing flow drains the queue for longer.
+// loss, ECN marks and timeouts also get the standard response. A competing
+// flow also drains the queue for longer. Flows that fall out of step never empty the
+// queue, and would take it for part of the path, or each other for rivals. So package
+// basertt empties it now and then, and a flow is slower to start competing.
 package plugin
 
 import (
@@ -13,6 +15,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
+	"github.com/stackhost/stackhost/plugins/kit/basertt"
 )
 
 // Name is what a configuration file calls the plugin.
@@ -49,15 +52,25 @@ func (*algorithm) Traits() core.Traits { return core.Traits{Pacing: true} }
 func (*algorithm) OnlyObserves(kind core.EventKind) bool { return kind == core.EventSent }
 
 func (a *algorithm) NewController(core.ConnInfo) core.Controller {
-	return &controller{shared: a, peak: extreme{greatest: true}, queued: 1 / a.Delta, velocity: 1}
+	return &controller{
+		shared:   a,
+		drain:    basertt.Meter{Interval: drainInterval},
+		peak:     extreme{greatest: true},
+		queued:   1 / a.Delta,
+		velocity: 1,
+	}
 }
 
 const (
-	baseSpan = 10 * time.Second // for which the least round trip is remembered
+	drainInterval = 10 * time.Second
+	// The least round trip is remembered for the longer of these, which covers a drain.
+	baseSpan   = 25 * time.Second
+	baseRounds = 25
 	// The queue is nearly empty below a tenth of the peak of the last peakRounds,
 	// and should be so once in cycleRounds.
 	peakRounds   = 4
 	cycleRounds  = 5
+	waryRounds   = 20  // after competing, for which that test holds
 	steadyRounds = 3   // in one direction, before the velocity doubles
 	lossSpan     = 200 // segments over which loss is averaged
 	minSegments  = 2
@@ -66,12 +79,14 @@ const (
 type controller struct {
 	shared *algorithm
 
+	drain                basertt.Meter // only empties the queue, for base to see
 	base, standing, peak extreme
 	delay                time.Duration // in the queue
 	emptied              core.Time     // when that was last nearly none
 
 	queued    float64 // 1/δ
 	competing bool
+	waryUntil core.Time
 	above     core.Time // when the rate was last above the target
 	loss      float64
 
@@ -86,8 +101,15 @@ func (s *controller) OnAck(c *core.Control, a *core.Ack) {
 	if total := float64(a.Delivered + a.Lost); total > 0 {
 		s.loss += (float64(a.Lost)/total - s.loss) * min(total/float64(a.MSS)/lossSpan, 1)
 	}
+	draining := s.drain.OnAck(c, a)
 	if a.RTT > 0 {
 		s.measure(a)
+	}
+	if draining {
+		if s.delay < s.drain.Base()/4 { // no rival would have let the queue empty
+			s.waryUntil = 0
+		}
+		return
 	}
 	if a.RoundStart {
 		s.endRound(c, a)
@@ -106,7 +128,7 @@ func (s *controller) OnAck(c *core.Control, a *core.Ack) {
 		below = false
 	}
 	switch {
-	case below && !a.WindowLimited:
+	case below && (!a.WindowLimited || a.Phase == core.PhaseMarked):
 	case below && c.Window < c.Threshold:
 		c.Window += min(a.Delivered, c.Window, c.Threshold-c.Window)
 	default:
@@ -118,14 +140,25 @@ func (s *controller) OnAck(c *core.Control, a *core.Ack) {
 // measure works out the queueing delay and the mode. The least sample of half a
 // round trip stands for the present, which leaves out delayed and bunched ACKs.
 func (s *controller) measure(a *core.Ack) {
-	base := s.base.add(a.Now, a.RTT, baseSpan)
+	base := s.base.add(a.Now, a.RTT, max(baseSpan, baseRounds*a.SmoothedRTT))
 	peak := s.peak.add(a.Now, a.RTT, peakRounds*a.SmoothedRTT)
 	s.delay = max(s.standing.add(a.Now, a.RTT, a.SmoothedRTT/2)-base, 0)
-	if s.delay <= (peak-base)/10 {
+
+	// Several Copa flows often miss the paper's test, and then compete with each other
+	// until the queue is full. So it takes more to convince a flow that has met no rival lately.
+	nearlyEmpty := (peak - base) / 2
+	patience := 2 * cycleRounds * a.SmoothedRTT
+	if a.Now < s.waryUntil {
+		nearlyEmpty = (peak - base) / 10
+		patience = cycleRounds * a.SmoothedRTT
+	}
+	if s.delay <= nearlyEmpty {
 		s.emptied = a.Now
 	}
-	s.competing = !s.shared.NoCompete && a.Now-s.emptied > cycleRounds*a.SmoothedRTT
-	if !s.competing {
+	s.competing = !s.shared.NoCompete && a.Now-s.emptied > patience
+	if s.competing {
+		s.waryUntil = a.Now + waryRounds*a.SmoothedRTT
+	} else {
 		s.queued = 1 / s.shared.Delta
 	}
 }
@@ -143,7 +176,7 @@ func (s *controller) step(c *core.Control, a *core.Ack, up bool) {
 	s.credit += change
 	whole := int(s.credit)
 	s.credit -= float64(whole)
-	c.Window = max(c.Window+whole, minSegments*a.MSS)
+	c.Window = max(c.Window+whole, min(c.Window, minSegments*a.MSS))
 	c.Threshold = min(c.Threshold, c.Window)
 }
 

@@ -12,6 +12,8 @@ const (
 	unknown = time.Duration(math.MaxInt64)
 	// peerTick is the tick of nearly every timestamp clock. TCP has no way to ask.
 	peerTick = time.Millisecond
+	// ackDelay is how long Linux, and this stack, let a lone segment wait for its ACK.
+	ackDelay = 40 * time.Millisecond
 )
 
 // estimator turns ACKs into a queueing delay.
@@ -20,6 +22,7 @@ type estimator struct {
 	peer              peerClock
 	queueing          time.Duration
 	usingOneWay       bool
+	lastAck           core.Time
 }
 
 func (e *estimator) update(a *core.Ack) {
@@ -34,6 +37,13 @@ func (e *estimator) update(a *core.Ack) {
 		// drift does not, but one way cannot have more queue than both.
 		e.queueing = min(e.queueing, e.oneWay.add(a, arrived-a.Rate.Sent.At))
 	}
+	// Once a small window's segments travel far apart, every ACK is a delayed one. To take
+	// that for a queue would keep the window small, and the segments apart, for good.
+	lone := a.Acked > 0 && a.Delivered <= a.MSS && a.Now-e.lastAck >= ackDelay
+	if lone && e.queueing >= ackDelay-2*peerTick {
+		e.queueing = max(e.queueing-ackDelay, 0)
+	}
+	e.lastAck = a.Now
 }
 
 // peerClock follows the peer's timestamps, and checks their pace against ours.

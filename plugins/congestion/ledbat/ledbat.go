@@ -3,8 +3,10 @@
 // flows that push the queue further. It takes the one-way delay from the peer's
 // timestamps, or the round trip if they are absent or do not count milliseconds.
 //
-// As RFC 6817 warns, a flow that starts late takes the standing queue for base
-// delay, and so gets more than an earlier LEDBAT flow.
+// RFC 6817 counts on pauses of the application to show the base delay again. A
+// sender that never pauses would take its own queue for base delay, and add the
+// target to it every ten minutes. So package basertt empties the queue once a minute.
+// Until it first does, a flow that starts late gets more than an earlier one.
 package ledbat
 
 import (
@@ -12,6 +14,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
+	"github.com/stackhost/stackhost/plugins/kit/basertt"
 	"github.com/stackhost/stackhost/plugins/kit/reno"
 )
 
@@ -25,17 +28,20 @@ func init() {
 	}, New)
 }
 
-// Two parameters of RFC 6817 §2.5, in segments.
+// Three parameters of RFC 6817 §2.5, in segments.
 const (
 	allowedIncrease = 1
+	initialWindow   = 2
 	minWindow       = 2
 )
+
+const maxTarget = 100 * time.Millisecond // RFC 6817 §2.5
 
 // Settings tunes the algorithm within the bounds of RFC 6817 §2.5. The zero
 // value is the default. Its target is below the greatest allowed, because
 // LEDBAT does not yield in a queue that overflows before the target is reached.
 type Settings struct {
-	Target        time.Duration `setting:"target" default:"15ms" min:"1ms" max:"100ms" help:"queueing delay to aim at"`
+	Target        time.Duration `setting:"target" default:"15ms" min:"1ms" max:"100ms" help:"queueing delay to aim at; on a slow link, at least the time of two segments"`
 	Gain          float64       `setting:"gain" default:"1" min:"0.001" max:"1" help:"segments added each round trip while there is no queue"`
 	DecreaseGain  float64       `setting:"decrease_gain" default:"10" min:"1" max:"1000" help:"segments removed each round trip at twice the target"`
 	BaseHistory   int           `setting:"base_history" default:"10" min:"2" max:"60" help:"minutes for which the least delay is remembered"`
@@ -57,24 +63,37 @@ func (*algorithm) Name() string        { return name }
 func (*algorithm) Traits() core.Traits { return core.Traits{} }
 
 func (a *algorithm) NewController(core.ConnInfo) core.Controller {
-	return &controller{shared: a, delay: estimator{oneWay: newFilter(a.Settings), roundTrip: newFilter(a.Settings)}}
+	// The newest minute of the history may have only just begun.
+	remembered := time.Duration(a.BaseHistory-1) * time.Minute
+	return &controller{
+		shared: a,
+		delay:  estimator{oneWay: newFilter(a.Settings), roundTrip: newFilter(a.Settings)},
+		drain:  basertt.Meter{Interval: min(remembered/2, time.Minute)},
+	}
 }
 
 type controller struct {
 	shared   *algorithm
 	delay    estimator
-	fraction float64 // change of less than a byte, not yet in the window
-	flight   int     // the most that was outstanding in this round
+	spacing  spacing
+	drain    basertt.Meter // only empties the queue, for delay to see
+	fraction float64       // change of less than a byte, not yet in the window
+	flight   int           // the most that was outstanding in this round
 }
 
 // OnAck follows RFC 6817 §2.4.2.
 func (l *controller) OnAck(c *core.Control, a *core.Ack) {
 	l.delay.update(a)
+	l.spacing.update(a)
+	if l.drain.OnAck(c, a) {
+		l.flight = c.Window // the small flight of a drain must not tether the window
+		return
+	}
 	l.tether(c, a)
 	if a.Phase.Reducing() {
 		return
 	}
-	offTarget := 1 - float64(l.delay.queueing)/float64(l.shared.Target)
+	offTarget := 1 - float64(l.delay.queueing)/float64(l.target())
 	if l.shared.NoSlowStart || offTarget < 0.5 {
 		c.Threshold = min(c.Threshold, c.Window)
 	}
@@ -95,6 +114,13 @@ func (l *controller) OnAck(c *core.Control, a *core.Ack) {
 	}
 }
 
+// target is the setting, unless the link is too slow to resolve that. An ACK times the
+// second of two segments, which waited for the first. If that alone were above the
+// target, the window would stay at its least on an idle link.
+func (l *controller) target() time.Duration {
+	return min(max(l.shared.Target, 2*l.spacing.least), maxTarget)
+}
+
 // tether keeps the window near the data in flight. The RFC does so on each ACK,
 // but here ACKs come in batches with no sending between them, and the flight
 // seems to drain. So it is done once a round, from the largest flight.
@@ -111,8 +137,22 @@ func (l *controller) tether(c *core.Control, a *core.Ack) {
 
 func (l *controller) OnEvent(c *core.Control, e *core.Event) {
 	switch e.Kind {
-	case core.EventRecovery, core.EventMarked:
+	case core.EventStart, core.EventMSS:
+		// A connection that is taken over keeps its window. A new one may have Fast Open data out.
+		if e.TotalDelivered == 0 && e.Outstanding <= e.MSS {
+			c.Window = min(c.Window, initialWindow*e.MSS)
+		}
+		reno.Respond(c, e)
+	case core.EventIdle:
+		// RFC 5681 §4.1: a sender restarts with no more than its initial window.
+		reno.Respond(c, e)
+		c.Window = min(c.Window, initialWindow*e.MSS)
+	case core.EventRecovery:
 		c.Window = min(c.Window, max(c.Window/2, minWindow*e.MSS))
+		c.Threshold = c.Window
+	case core.EventMarked:
+		// Other TCPs go down to one segment (RFC 3168 §6.1.2), and this one must yield no less.
+		c.Window = max(c.Window/2, e.MSS)
 		c.Threshold = c.Window
 	default:
 		// The retransmission timeout serves as the RFC's congestion timeout.

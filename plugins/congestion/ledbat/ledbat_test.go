@@ -27,6 +27,42 @@ func near(t *testing.T, got, want, slack float64, why string) {
 	}
 }
 
+func TestFirstFlightIsTwoSegments(t *testing.T) {
+	algorithm, err := New(Settings{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for why, c := range map[string]struct {
+		flow core.Flow
+		want float64
+	}{
+		"a new connection":              {core.Flow{}, 2},
+		"a takeover":                    {core.Flow{TotalDelivered: 1e6}, 80},
+		"a takeover in the first round": {core.Flow{Outstanding: 10 * model.MSS}, 80},
+	} {
+		c.flow.MSS = model.MSS
+		control := core.Control{Window: 80 * model.MSS, Threshold: core.MaxWindow}
+		start := core.Event{Kind: core.EventStart, Flow: c.flow, InitialWindow: 10 * model.MSS}
+		algorithm.NewController(core.ConnInfo{}).OnEvent(&control, &start)
+		near(t, float64(control.Window)/model.MSS, c.want, 0, why)
+	}
+	s := sender(t, Settings{}, 80)
+	s.Event(core.Event{Kind: core.EventIdle})
+	near(t, s.Segments(), 2, 0, "a restart after a pause")
+}
+
+func TestADelayedAckIsNoQueue(t *testing.T) {
+	s := sender(t, Settings{}, 2)
+	s.Ack(model.MSS)
+	s.RTT += 45 * time.Millisecond
+	s.Now += time.Second
+	s.Ack(model.MSS)
+	near(t, s.Gauge("queueing_delay_seconds"), 0.005, 1e-6, "a lone segment waited 40 ms at the peer")
+	s.Now += time.Second
+	s.Ack(2 * model.MSS)
+	near(t, s.Gauge("queueing_delay_seconds"), 0.045, 1e-6, "two are acknowledged at once")
+}
+
 func TestDelaySettlesAtTheTarget(t *testing.T) {
 	near(t, sender(t, Settings{}, 10).Queue(200, 600), 30, 1, "15 ms on a path of 100 ms")
 	near(t, sender(t, Settings{Target: 100 * time.Millisecond}, 10).Queue(50, 600), 50, 1, "100 ms")

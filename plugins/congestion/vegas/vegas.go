@@ -2,6 +2,9 @@
 // round trip over its least value it works out how many of its segments wait in
 // a queue, and keeps that number small. The core's loss detection takes the
 // place of the paper's early retransmission, and a loss halves the window.
+//
+// The paper keeps its least round trip for ever, and so starves once the route
+// grows longer. Here package basertt measures it afresh twice a minute.
 package vegas
 
 import (
@@ -10,6 +13,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
+	"github.com/stackhost/stackhost/plugins/kit/basertt"
 	"github.com/stackhost/stackhost/plugins/kit/reno"
 )
 
@@ -25,6 +29,9 @@ func init() {
 // enoughSamples is how many round-trip samples can end slow start before their
 // round is over. The least of fewer could be jitter or a delayed ACK.
 const enoughSamples = 8
+
+// drainInterval is short because Vegas all but stops while its base is too low.
+const drainInterval = 30 * time.Second
 
 // Settings bounds the segments that a connection keeps queued. The zero value
 // is the default.
@@ -56,7 +63,7 @@ func (*algorithm) Name() string        { return name }
 func (*algorithm) Traits() core.Traits { return core.Traits{} }
 
 func (a *algorithm) NewController(core.ConnInfo) core.Controller {
-	return &controller{shared: a, resting: true}
+	return &controller{shared: a, resting: true, base: basertt.Meter{Interval: drainInterval}}
 }
 
 type controller struct {
@@ -65,7 +72,7 @@ type controller struct {
 	// resting is true in every other round of slow start. The window then stays
 	// as it is, so that the next round's ACKs show the queue that it causes.
 	resting bool
-	baseRTT time.Duration
+	base    basertt.Meter
 	queued  float64 // the paper's Diff, in segments
 }
 
@@ -78,7 +85,10 @@ type round struct {
 }
 
 func (v *controller) OnAck(c *core.Control, a *core.Ack) {
-	v.baseRTT = a.MinRTT
+	if v.base.OnAck(c, a) {
+		v.round = round{}
+		return
+	}
 	if a.Phase != core.PhaseOpen {
 		v.round = round{}
 		reno.SlowStart(c, a)
@@ -108,7 +118,7 @@ func (v *controller) OnAck(c *core.Control, a *core.Ack) {
 // measure sets queued to the expected rate less the actual, times the base RTT.
 func (v *controller) measure(mss int) {
 	r := &v.round
-	v.queued = float64(r.window) / float64(mss) * float64(max(r.rtt-v.baseRTT, 0)) / float64(r.rtt)
+	v.queued = float64(r.window) / float64(mss) * float64(max(r.rtt-v.base.Base(), 0)) / float64(r.rtt)
 }
 
 // checkSlowStart ends slow start once a queue stands. Doubling overshoots by
@@ -154,6 +164,6 @@ func (v *controller) OnEvent(c *core.Control, e *core.Event) {
 func (v *controller) Gauges() []core.Gauge {
 	return []core.Gauge{
 		{Name: "queued_segments", Value: v.queued},
-		{Name: "base_rtt_seconds", Value: v.baseRTT.Seconds()},
+		{Name: "base_rtt_seconds", Value: v.base.Base().Seconds()},
 	}
 }

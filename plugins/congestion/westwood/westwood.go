@@ -1,6 +1,9 @@
 // Package westwood is TCP Westwood+ (Grieco and Mascolo, 2004). It grows like
 // Reno, but after a loss it keeps the window that its measured rate needs on an
 // empty path. So a loss that no queue caused costs little.
+//
+// A long queue can stand for many minutes between losses, so the round trip of
+// the empty path comes from package basertt.
 package westwood
 
 import (
@@ -8,6 +11,7 @@ import (
 
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/plugins"
+	"github.com/stackhost/stackhost/plugins/kit/basertt"
 	"github.com/stackhost/stackhost/plugins/kit/reno"
 )
 
@@ -22,7 +26,7 @@ func init() {
 
 // Settings tunes the estimate of the rate. The zero value is the default.
 type Settings struct {
-	Gain        float64       `setting:"gain" default:"0.125" min:"0.001" max:"1" help:"weight of the latest sample in the estimate of the rate"`
+	Gain        float64       `setting:"gain" default:"0.125" min:"0.001" max:"1" help:"weight of the latest sample in each of the two filters of the rate"`
 	MinInterval time.Duration `setting:"min_interval" default:"50ms" min:"1us" max:"10s" help:"least time that a sample covers; otherwise it is a round trip"`
 }
 
@@ -44,47 +48,53 @@ func (a *algorithm) NewController(core.ConnInfo) core.Controller { return &contr
 type controller struct {
 	shared *algorithm
 	window reno.Window
-	rate   float64 // bytes a second; zero until there is a sample
-	minRTT time.Duration
-	sample sample
+	// As in Linux, samples pass two filters in a row, first into rough and then into
+	// rate. Both are bytes a second, and zero until there is a sample.
+	rough, rate float64
+	base        basertt.Meter
+	sample      sample
 }
 
 // sample counts deliveries from one ACK on. Spanning a round trip is what keeps
 // ACKs that come in bunches from inflating it.
 type sample struct {
-	open       bool
-	since      core.Time
-	bytes      int64
-	appLimited bool
+	open     bool
+	since    core.Time
+	bytes    int64
+	heldBack bool // by the application or a drain, and not by the path
 }
 
 func (w *controller) OnAck(c *core.Control, a *core.Ack) {
-	w.measure(a)
-	w.window.OnAck(c, a)
+	draining := w.base.OnAck(c, a)
+	w.measure(a, a.AppLimited || draining)
+	if !draining {
+		w.window.OnAck(c, a)
+	}
 }
 
-func (w *controller) measure(a *core.Ack) {
-	w.minRTT = a.MinRTT
+func (w *controller) measure(a *core.Ack, heldBack bool) {
 	if s := &w.sample; s.open {
 		s.bytes += int64(a.Delivered)
-		s.appLimited = s.appLimited || a.AppLimited
+		s.heldBack = s.heldBack || heldBack
 		elapsed := a.Now - s.since
 		if elapsed < max(a.SmoothedRTT, w.shared.MinInterval) {
 			return
 		}
 		switch rate := float64(s.bytes) / elapsed.Seconds(); {
-		case s.appLimited && rate < w.rate: // says nothing about the path
+		case s.heldBack && rate < w.rate: // says nothing about the path
 		case w.rate == 0:
+			w.rough = rate
 			w.rate = rate
 		default:
-			w.rate += w.shared.Gain * (rate - w.rate)
+			w.rough += w.shared.Gain * (rate - w.rough)
+			w.rate += w.shared.Gain * (w.rough - w.rate)
 		}
 	}
 	w.sample = sample{open: true, since: a.Now}
 }
 
 // pipe is the data that the measured rate keeps in flight if no queue forms.
-func (w *controller) pipe() int { return int(min(w.rate*w.minRTT.Seconds(), core.MaxWindow)) }
+func (w *controller) pipe() int { return int(min(w.rate*w.base.Base().Seconds(), core.MaxWindow)) }
 
 func (w *controller) OnEvent(c *core.Control, e *core.Event) {
 	before := c.Window
@@ -92,7 +102,9 @@ func (w *controller) OnEvent(c *core.Control, e *core.Event) {
 	threshold := max(w.pipe(), 2*e.MSS)
 	switch e.Kind {
 	case core.EventRecovery, core.EventMarked:
-		if w.pipe() > 0 {
+		// RFC 3168 §6.1.2: marks take the least window further down, as they do Reno's.
+		leastIsMarked := e.Kind == core.EventMarked && before < 3*e.MSS
+		if w.pipe() > 0 && !leastIsMarked {
 			// The estimate lags a falling rate, and must not raise the window.
 			c.Threshold = min(threshold, max(before, 2*e.MSS))
 			c.Window = min(before, c.Threshold)

@@ -71,3 +71,14 @@ func TestAQuietApplicationLeavesTheEstimate(t *testing.T) {
 	s.Rounds(100)
 	near(t, s.Gauge("bdp_bytes"), 10*model.MSS, 100, "now it has")
 }
+
+func TestSamplesAreFilteredTwice(t *testing.T) {
+	s := steady(t, 100)
+	s.Window = 36 * model.MSS
+	before := s.Gauge("bdp_bytes")
+	for s.Gauge("bdp_bytes") == before {
+		s.Now += s.RTT
+		s.Ack(s.Window)
+	}
+	near(t, s.Gauge("bdp_bytes"), 99*model.MSS, 600, "an eighth of an eighth of a fall by 64 segments")
+}
