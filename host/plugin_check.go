@@ -7,7 +7,9 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 
@@ -128,8 +130,26 @@ func checkEntry(
 	} else if err != nil {
 		return 0, exitf(statusUsage, "%v; give settings with --set key=value", err)
 	}
+	for i, r := range report.Results {
+		if keys, ok := strings.CutPrefix(r.Scenario, "{"); ok {
+			report.Results[i].Scenario = "{" + pluginsKey(start) + ", " + keys
+		}
+	}
 	_, err = fmt.Fprint(out, report)
 	return len(report.Failures()), err
+}
+
+// pluginsKey returns the key with which a scenario in any folder loads the executable.
+func pluginsKey(o external.Options) string {
+	path := o.Path
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	args := make([]string, len(o.Args))
+	for i, arg := range o.Args {
+		args[i] = strconv.Quote(arg)
+	}
+	return fmt.Sprintf("plugins: [{path: %q, args: [%s]}]", path, strings.Join(args, ", "))
 }
 
 // settingsFor shares out key=value pairs among the entries that have the key.

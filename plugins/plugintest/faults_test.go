@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/stackhost/stackhost/core/segment"
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/pipe"
+	"github.com/stackhost/stackhost/lab"
 	"github.com/stackhost/stackhost/plugins"
 	"github.com/stackhost/stackhost/plugins/congestion/newreno"
 	"github.com/stackhost/stackhost/plugins/plugintest"
@@ -43,6 +45,38 @@ func (d deaf) OnEvent(c *core.Control, e *core.Event) {
 	} else if d.instead != nil {
 		d.instead(c)
 	}
+}
+
+// stubborn is newreno, but some time after the start, edit gets the last word on each ACK.
+type stubborn struct {
+	named
+	core.Controller
+	after time.Duration
+	edit  func(*core.Control)
+}
+
+func (s stubborn) NewController(info core.ConnInfo) core.Controller {
+	s.Controller = deaf{to: core.EventWake}.NewController(info)
+	s.after += info.Now
+	return s
+}
+
+func (stubborn) Traits() core.Traits { return core.Traits{} }
+
+func (s stubborn) OnAck(c *core.Control, a *core.Ack) {
+	s.Controller.OnAck(c, a)
+	if a.Now > s.after {
+		s.edit(c)
+	}
+}
+
+// flooding is newreno that, after 12 s, holds on to a large window whatever is lost.
+type flooding struct{ named }
+
+func (flooding) Traits() core.Traits { return core.Traits{OwnRecovery: true} }
+
+func (flooding) NewController(info core.ConnInfo) core.Controller {
+	return stubborn{after: 12 * time.Second, edit: func(c *core.Control) { c.Window = 1 << 20 }}.NewController(info)
 }
 
 // jumpy is rfc6298 that takes every event it does not know for an expiry.
@@ -114,6 +148,13 @@ func TestFaultsAreFound(t *testing.T) {
 		"unknown event": {
 			"congestion", deaf{to: 200, instead: func(c *core.Control) { c.Window /= 2 }}, "ignores unknown events",
 		},
+		"floods": {
+			"congestion", flooding{}, "rate rises 10-fold",
+		},
+		"late panic": {
+			"congestion", stubborn{after: 30 * time.Second, edit: func(*core.Control) { panic("oops") }},
+			"rate falls 20-fold",
+		},
 		"unknown RTO event": {"rto", jumpy{}, "ignores unknown events"},
 		"wrong type":        {"rto", keyless{}, "starts"},
 		"no key":            {"isn", keyless{}, "cannot be predicted"},
@@ -130,6 +171,39 @@ func TestFaultsAreFound(t *testing.T) {
 				t.Errorf("it fails %q, want first %q", failed, c.fails)
 			}
 		})
+	}
+}
+
+func TestAWeakPluginIsToldSoAndPasses(t *testing.T) {
+	timid := stubborn{after: 12 * time.Second, edit: func(c *core.Control) { c.Window = min(c.Window, 6000) }}
+	entry := plugins.Entry{
+		Kind: "congestion", Info: plugins.Info{Name: "faulty"},
+		New: func(map[string]any) (any, error) { return timid, nil },
+	}
+	report, failed := check(t, entry, plugintest.Options{})
+	if failed != "" {
+		t.Errorf("it fails %q", failed)
+	}
+	i := slices.IndexFunc(report.Results, func(r plugintest.Result) bool { return r.Name == "rate rises 10-fold" })
+	result := report.Results[i]
+	if result.Verdict != plugintest.Measured || !strings.HasPrefix(result.Detail, "weak: uses 2") {
+		t.Errorf("got %+v", result)
+	}
+
+	catalogue, err := plugins.Registered().With(entry)
+	if err != nil {
+		t.Fatal(err)
+	}
+	study, err := lab.Parse("", []byte(result.Scenario), lab.Options{Plugins: &catalogue})
+	if err != nil {
+		t.Fatal(err)
+	}
+	results, err := study.Run(t.Context(), lab.RunOptions{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if use := results.Runs[0].Utilization; use < 0.2 || use > 0.3 {
+		t.Errorf("its scenario uses %.2f of the link", use)
 	}
 }
 

@@ -47,6 +47,8 @@ func Check(ctx context.Context, entry plugins.Entry, o Options) (Report, error) 
 //   - Settings, a map[string]any, are the plugin's, as [plugins.Entry] takes them.
 //   - PrivateNetwork says that the process has a network namespace to itself. A device
 //     that a driver makes there is given an address, so that the kernel is the link's far end.
+//   - FullBattery tries a congestion or RTO plugin on every path that changes, and not on
+//     the short list. That takes several seconds.
 type Options = plugincheck.Options
 
 // Report is the outcome of all the checks of one plugin: its Kind, its [plugins.Info]
@@ -56,7 +58,8 @@ type Report = plugincheck.Report
 
 // Result is the outcome of one check: its Name, its Verdict, and a line of Detail on
 // what was seen. Rule is the requirement of RFC 9293 that a failure breaks, like
-// "MUST-19", if there is one.
+// "MUST-19", if there is one. Scenario, unless empty, is a lab scenario that shows a
+// failure or a weakness on a path that changes.
 type Result = plugincheck.Result
 
 // Verdict is how a check ended. It is a string.

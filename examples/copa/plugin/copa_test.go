@@ -1,6 +1,8 @@
 package plugin_test
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/stackhost/stackhost/lab"
@@ -12,10 +14,42 @@ import (
 
 func TestContract(t *testing.T) { plugintest.Run(t, plugins.Congestion, plugin.Name, nil) }
 
+func TestRecoversOnEveryPathThatChanges(t *testing.T) {
+	entry, err := plugins.Registered().Lookup(string(plugins.Congestion), plugin.Name)
+	if err != nil {
+		t.Fatal(err)
+	}
+	report, err := plugintest.Check(t.Context(), entry, plugintest.Options{FullBattery: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Log(report)
+	for _, r := range report.Results {
+		if r.Verdict == plugintest.Fail || strings.HasPrefix(r.Detail, "weak") {
+			t.Errorf("%s: %s", r.Name, r.Detail)
+		}
+	}
+}
+
+// Each flow keeps about two packets queued, and a packet takes 6 ms.
+func TestTheQueueDoesNotCreep(t *testing.T) {
+	for _, flows := range []int{1, 2, 4} {
+		run := simulateText(t, fmt.Sprintf(`{duration: 10m, warmup: 5m, tcp: {congestion: copa},
+			path: {rate: 2Mbit, rtt: 40ms, queue: 200pkt}, flows: [{count: %d, spread: 1s}]}`, flows))
+		if most := 0.018 * float64(flows); run.Utilization < 0.95 || run.Path.QueueDelayP50 > most {
+			t.Errorf("%d flows: want 95%% of the link, and a median under %.0f ms", flows, 1e3*most)
+		}
+	}
+}
+
 func simulate(t *testing.T, path, flows string) lab.Run {
 	t.Helper()
-	text := "{duration: 30s, warmup: 10s, tcp: {congestion: copa}, " +
-		"path: {rate: 12Mbit, rtt: 40ms, " + path + "}, flows: [" + flows + "]}"
+	return simulateText(t, "{duration: 30s, warmup: 10s, tcp: {congestion: copa}, "+
+		"path: {rate: 12Mbit, rtt: 40ms, "+path+"}, flows: ["+flows+"]}")
+}
+
+func simulateText(t *testing.T, text string) lab.Run {
+	t.Helper()
 	study, err := lab.Parse("", []byte(text), lab.Options{})
 	if err != nil {
 		t.Fatal(err)

@@ -20,6 +20,9 @@ type Options struct {
 	// A device that a driver makes there is given an address, so that the
 	// kernel is the link's far end.
 	PrivateNetwork bool
+	// FullBattery tries a congestion or RTO plugin on every path that changes, and
+	// not on the short list. That takes several seconds if the plugin is compiled in.
+	FullBattery bool
 }
 
 // Check does every check of the entry's kind. It opens a driver several times.

@@ -76,6 +76,10 @@ func (s *subject) congestion(ctx context.Context) {
 		lost := float64(clean.Path.Drops) / float64(clean.Path.Packets)
 		return judge(lost < 0.2, "under 20%", "%.1f%% of its packets overflow a queue of 1 BDP", 100*lost)
 	})
+	s.changingPaths(ctx, func() (any, func() error) {
+		w := &watch{Congestion: algorithm}
+		return w, func() error { return w.absurd }
+	})
 
 	s.measure("queueing delay", func() (string, error) {
 		run, _, err := play(8, "queue: 4bdp", alone)

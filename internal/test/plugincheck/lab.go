@@ -24,12 +24,17 @@ path: {rate: 4Mbit, rtt: 50ms, %s}
 flows: [%s]
 `
 
-// simulate runs flows in the lab, where the name alias stands for plugin.
-func (s *subject) simulate(ctx context.Context, plugin any, seconds int, path, flows string) (*lab.Run, error) {
-	catalogue, err := plugins.Registered().With(plugins.Entry{
+// catalogue returns the registered plugins, and plugin under the name alias.
+func (s *subject) catalogue(plugin any) (plugins.Catalogue, error) {
+	return plugins.Registered().With(plugins.Entry{
 		Kind: s.entry.Kind, Info: plugins.Info{Name: alias},
 		New: func(map[string]any) (any, error) { return plugin, nil },
 	})
+}
+
+// simulate runs flows in the lab, where the name alias stands for plugin.
+func (s *subject) simulate(ctx context.Context, plugin any, seconds int, path, flows string) (*lab.Run, error) {
+	catalogue, err := s.catalogue(plugin)
 	if err != nil {
 		return nil, err
 	}
@@ -51,8 +56,8 @@ func (s *subject) simulate(ctx context.Context, plugin any, seconds int, path, f
 }
 
 // transfers checks that connections with the given tcp keys survive a lossy path.
-func (s *subject) transfers(ctx context.Context, plugin any, tcp string) {
-	s.check("carries data", "", func() (string, error) {
+func (s *subject) transfers(ctx context.Context, plugin any, tcp string) bool {
+	return s.check("carries data", "", func() (string, error) {
 		run, err := s.simulate(ctx, plugin, 120, "loss: 2%", "{count: 3, size: 100kB, tcp: {"+tcp+"}}")
 		if err != nil {
 			return "", err

@@ -28,6 +28,8 @@ type Result struct {
 	Verdict Verdict
 	// Detail says on one line what was seen.
 	Detail string
+	// Scenario, unless empty, is a lab scenario that shows the failure or weakness.
+	Scenario string
 }
 
 // Report is the outcome of all the checks of one plugin.
@@ -55,6 +57,9 @@ func (r Report) String() string {
 			line += " (RFC 9293, " + c.Rule + ")"
 		}
 		fmt.Fprintln(&b, strings.TrimRight(line, " "))
+		if c.Scenario != "" {
+			fmt.Fprintf(&b, "        To see it, give this file to \"stackhost lab run\": %s\n", c.Scenario)
+		}
 	}
 	return b.String()
 }

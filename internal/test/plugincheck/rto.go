@@ -35,7 +35,9 @@ func (s *subject) rto(ctx context.Context) {
 			return saw, err
 		})
 	}
-	s.transfers(ctx, policy, "rto: "+alias)
+	if s.transfers(ctx, policy, "rto: "+alias) {
+		s.changingPaths(ctx, func() (any, func() error) { return policy, func() error { return nil } })
+	}
 }
 
 // timer plays the core's part towards one estimator.
