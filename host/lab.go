@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -133,6 +134,11 @@ func produce(cmd *cobra.Command, dir string, work func(context.Context) (*lab.Re
 		return errors.New("interrupted; no results were written")
 	case err != nil:
 		return err
+	}
+	if slices.ContainsFunc(results.Runs, func(r lab.Run) bool { return r.Groups == nil }) {
+		fmt.Fprintln(cmd.ErrOrStderr(), "These results were stored without distributions. A time that needs them "+
+			"is given as a range, a group's goodput and window are plain means of its flows', "+
+			"and a request that was unfinished at the end is not counted.")
 	}
 	if err := results.WriteTable(cmd.OutOrStdout()); err != nil || dir == "" {
 		return err

@@ -14,7 +14,7 @@ import (
 const format1 = "testdata/format1/"
 
 func TestScenariosOfFormat1StillOpen(t *testing.T) {
-	for name, runs := range map[string]int{"study.yaml": 2, "study.hcl": 4} {
+	for name, runs := range map[string]int{"study.yaml": 2, "study.hcl": 4, "pooled.yaml": 2} {
 		study, err := lab.Load(format1+name, lab.Options{})
 		if err != nil {
 			t.Fatal(err)
@@ -57,6 +57,22 @@ func TestResultsOfFormat1StillOpenWhole(t *testing.T) {
 		} {
 			for _, name := range columns {
 				between(t, "samples of "+name, len(series.Values(name)), 4, 4)
+			}
+		}
+	}
+}
+
+func TestDistributionsOfFormat1StillPool(t *testing.T) {
+	out := t.TempDir()
+	if _, err := lab.Merge(t.Context(), []string{format1 + "pooled"}, lab.Output{Dir: out}); err != nil {
+		t.Fatal(err)
+	}
+	got := contents(t, out)
+	for name, text := range contents(t, format1+"pooled") {
+		for line := range strings.Lines(text) {
+			// Later keys and columns may follow.
+			if name != ".stackhost-lab.json" && !strings.Contains(got[name], strings.TrimSpace(line)) {
+				t.Errorf("%s has lost %s", name, line)
 			}
 		}
 	}

@@ -106,3 +106,17 @@ func TestValuesThatTwoAxesShareComeWithTheirKey(t *testing.T) {
 		t.Error("no legend says which flow has which value")
 	}
 }
+
+func TestPlotsNameValuesBriefly(t *testing.T) {
+	for values, want := range map[string]string{
+		"all/lte/a all/lte/b all/umts/a":          "lte/a, lte/b, umts/a",
+		"5Mbit/s 5Mbit/sec":                       "5Mbit/s, 5Mbit/sec",
+		`bbr {"beta":"0.5","name":"cubic"}`:       "bbr, cubic beta=0.5",
+		`cubic {"name":"cubic"}`:                  `cubic, {"name":"cubic"}`,
+		`{"keepalive":{"enable":"true"}} ["mss"]`: `{"keepalive":{"enable":"true"}}, ["mss"]`,
+	} {
+		if got := strings.Join(labels(strings.Fields(values)), ", "); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}

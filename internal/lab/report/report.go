@@ -38,7 +38,7 @@ func Page(results *lab.Results) plot.Page {
 // study is the runs, sorted into what the report compares.
 type study struct {
 	*lab.Results
-	axes         []lab.Axis // the swept keys, by their short names
+	axes         []lab.Axis // the swept keys, by their short names and with their labels
 	combinations []*combination
 	groups       []string // the flows' names in the file
 	manyFlows    bool     // some run has more than one
@@ -59,7 +59,7 @@ type combination struct {
 func newStudy(results *lab.Results) *study {
 	s := &study{Results: results}
 	for _, axis := range results.Sweep {
-		s.axes = append(s.axes, lab.Axis{Key: shortKey(axis.Key, results.Sweep), Values: axis.Values})
+		s.axes = append(s.axes, lab.Axis{Key: shortKey(axis.Key, results.Sweep), Values: labels(axis.Values)})
 	}
 	s.keyed = needKeys(s.axes)
 	last := -1
@@ -125,9 +125,17 @@ func needKeys(axes []lab.Axis) []bool {
 // setting names the value that c has on an axis. A word may stand alone.
 func (s *study) setting(c *combination, axis int) string {
 	if len(s.axes) == 1 && !s.keyed[axis] {
-		return c.values[axis]
+		return s.value(c, axis)
 	}
-	return s.axes[axis].Key + " = " + c.values[axis]
+	return s.axes[axis].Key + " = " + s.value(c, axis)
+}
+
+// value returns the label of c's value on an axis.
+func (s *study) value(c *combination, axis int) string {
+	if values := s.axes[axis].Values; len(values) > 0 {
+		return values[c.places[axis]]
+	}
+	return c.values[axis]
 }
 
 // label names c by all its values but those on the given axes.

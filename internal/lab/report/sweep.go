@@ -63,7 +63,7 @@ func (s *study) legend(c *combination, axis int) string {
 		return ""
 	}
 	if !s.keyed[axis] {
-		return c.values[axis]
+		return s.value(c, axis)
 	}
 	return s.setting(c, axis)
 }
@@ -190,7 +190,10 @@ func (s *study) sweepPlot(p *panel, m metric, groups []string, x, color int) (pl
 	case len(s.groups) > 1:
 		figure.Title += " of all flows"
 	}
-	if m.perFlow && s.manyFlows {
+	several := func(c *combination) bool {
+		return slices.ContainsFunc(groups, func(group string) bool { return len(s.members(c, group)) > 1 })
+	}
+	if m.perFlow && slices.ContainsFunc(p.combinations, several) {
 		figure.Title += ", per flow"
 	}
 	figure.Title = join(": ", figure.Title, p.label)

@@ -11,7 +11,7 @@ import (
 const (
 	// mostPoints is how many one plot of throughput against delay has.
 	mostPoints        = 40
-	mostScatterPanels = 8
+	mostScatterPanels = 12
 )
 
 // point is a group of flows in a combination.
@@ -43,7 +43,7 @@ func (s *study) tradeOff() plot.Section {
 		case len(panels) == 1:
 			shared = ""
 		case titles[shared] > 1:
-			shared = join(", ", shared, "from "+names[0]+" to "+names[len(names)-1])
+			shared = join(", ", shared, "from ("+names[0]+") to ("+names[len(names)-1]+")")
 		}
 		part := plot.Section{Title: shared, Folded: i > 0}
 		for _, delay := range delays {
@@ -107,10 +107,7 @@ func (s *study) pointsByPanel() (panels [][]point) {
 			width = max(width, color+1)
 		}
 	}
-	height := min(mostPoints/width, plot.Shapes)
-	plots := (len(rows) + height - 1) / height
-	height = (len(rows) + plots - 1) / plots // so that the last has its share
-	for some := range slices.Chunk(rows, height) {
+	for _, some := range cutRows(rows, s.rowFactors(axis), min(mostPoints/width, plot.Shapes)) {
 		for shape, row := range some {
 			for i := range row {
 				row[i].shape = shape
@@ -121,6 +118,38 @@ func (s *study) pointsByPanel() (panels [][]point) {
 		panels = append(panels, points)
 	}
 	return panels
+}
+
+// rowFactors returns how many rows each axis, and then the groups, multiply to.
+func (s *study) rowFactors(colorAxis int) (factors []int) {
+	for _, axis := range s.axes {
+		factors = append(factors, max(len(axis.Values), 1))
+	}
+	factors = append(factors, len(s.groups))
+	if colorAxis == none {
+		colorAxis = len(s.axes)
+	}
+	factors[colorAxis] = (factors[colorAxis] + plot.Colors - 1) / plot.Colors
+	return factors
+}
+
+// cutRows makes parts of at most so many rows. It cuts where a value of an axis
+// changes, so that a plot can be titled by the values that its points share.
+func cutRows(rows [][]point, factors []int, most int) (parts [][][]point) {
+	block := 1
+	for _, factor := range slices.Backward(factors) {
+		if block*factor <= most {
+			block *= factor
+			continue
+		}
+		pieces := (factor + most/block - 1) / (most / block)
+		each := (factor + pieces - 1) / pieces // so that the last has its share
+		for whole := range slices.Chunk(rows, block*factor) {
+			parts = slices.AppendSeq(parts, slices.Chunk(whole, block*each))
+		}
+		return parts
+	}
+	return slices.Collect(slices.Chunk(rows, most))
 }
 
 // namePoints returns what the points have in common, and what sets each apart.
