@@ -30,6 +30,25 @@ sweep: [{key: path.rtt, values: [20ms, 200ms]}]
 	// 200ms: 0.30 s
 }
 
+func ExamplePool() {
+	study, err := lab.Parse("pages.yaml", []byte(`
+duration: 2s
+repeats: 3
+path: {rate: 100Mbit, rtt: 200ms}
+flows: [{name: page, count: 20, spread: 1s, size: 10kB}]
+`), lab.Options{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	results, err := study.Run(context.Background(), lab.RunOptions{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	low, high := lab.Pool(results.Runs).Completion["page"].Quantile(0.99)
+	fmt.Printf("p99 %.2f s, known: %v\n", low, low == high)
+	// Output: p99 0.30 s, known: true
+}
+
 func ExampleMerge() {
 	results, err := lab.Merge(context.Background(), []string{"shards/0", "shards/1"}, lab.Output{Dir: "whole"})
 	if err != nil {

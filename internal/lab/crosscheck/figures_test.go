@@ -44,7 +44,8 @@ func newRun(t *testing.T, s *scenario, index int, packets []*packet) *run {
 		g := &s.groups[i]
 		for member := range max(g.count, 1) {
 			name := g.name + when(g.count > 1, fmt.Sprint("#", member+1))
-			r.flows = append(r.flows, &flow{scenario: s, group: g, name: name, member: member, rtt: cmp.Or(g.rtt, r.rtt)})
+			f := &flow{scenario: s, group: g, name: name, member: member, rtt: cmp.Or(g.rtt, r.rtt)}
+			r.flows = append(r.flows, f)
 		}
 	}
 	for _, p := range packets {

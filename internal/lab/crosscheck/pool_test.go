@@ -9,7 +9,8 @@ type pool struct {
 }
 
 func (p pool) members(r *run) []*flow {
-	return slices.DeleteFunc(slices.Clone(r.flows), func(f *flow) bool { return p.group != "" && f.group.name != p.group })
+	other := func(f *flow) bool { return p.group != "" && f.group.name != p.group }
+	return slices.DeleteFunc(slices.Clone(r.flows), other)
 }
 
 func (p pool) gather(of func(*flow) []float64) (all []float64) {

@@ -48,8 +48,10 @@ func (f *flow) before(t time.Duration) reading {
 func (f *flow) confirmPath(t *testing.T) {
 	for _, r := range f.replies {
 		sent := r.at - f.rtt/2
-		if low, high := f.before(sent).next, f.before(sent+1).next; r.ack < low || r.ack > high {
-			t.Fatalf("%s: the reply at %v acknowledges %d, but by the model the receiver had %d", f.name, r.at, r.ack, high)
+		low := f.before(sent).next
+		high := f.before(sent + 1).next
+		if r.ack < low || r.ack > high {
+			t.Fatalf("%s: the reply at %v acknowledges %d, but the model has %d", f.name, r.at, r.ack, high)
 		}
 	}
 }

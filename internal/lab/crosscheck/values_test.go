@@ -145,7 +145,8 @@ func ratio(terms []term) value {
 	r := above / below
 	v := within(r, r*1e-5+1e-6)
 	for _, t := range terms {
-		squares += math.Pow(t.above-r*t.below, 2)
+		residual := t.above - r*t.below
+		squares += residual * residual
 	}
 	if n := float64(len(terms)); n > 1 {
 		v.margin = student[len(terms)] * math.Sqrt(squares*n/(n-1)) / below

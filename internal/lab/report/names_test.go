@@ -48,7 +48,7 @@ func TestEverythingCanBeToldApart(t *testing.T) {
 		"four axes": {3, []lab.Axis{
 			axisOf("a", "a%d", 2), axisOf("b", "%d", 2), axisOf("c", "c%d", 3), axisOf("d", "d%d", 2),
 		}},
-		"the same values twice": {2, []lab.Axis{axisOf("flows.a.tcp.rto", "x%d", 2), axisOf("flows.b.tcp.rto", "x%d", 2)}},
+		"shared values": {2, []lab.Axis{axisOf("flows.a.tcp.rto", "x%d", 2), axisOf("flows.b.tcp.rto", "x%d", 2)}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			results := invent("", 1, c.flows, c.sweep...)
