@@ -26,8 +26,10 @@ func (s *soak) disturb() {
 		{"swaps", func() error { return s.swap("far") }},
 		{"stops", func() error { return s.harmPlugin(syscall.SIGSTOP) }},
 		{"bad_reloads", s.reloadBad},
+		{"stalls", s.stallLink},
 		{"replacements", func() error { s.pluginEdition++; return s.reloadChanged() }},
 		{"swaps", func() error { return s.swap("newreno") }},
+		{"crowds", s.crowd},
 	}
 	pause := min(s.duration/time.Duration(3*len(steps)), 2*time.Second)
 	for i := 0; (i < len(steps) || time.Since(s.began) < s.duration) && s.rest(pause); i++ {

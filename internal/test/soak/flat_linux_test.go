@@ -26,8 +26,8 @@ var gauges = [...]struct {
 }{
 	{"conns", "stackhost_connections", 1, 50, 0},
 	{"buffers_KiB", "stackhost_memory_bytes", 1 << 10, 4 << 10, 0},
-	// First use and spare buffers take over 1 MiB for good.
-	{"heap_KiB", "stackhost_heap_bytes", 1 << 10, 6 << 10, 3 << 10},
+	// First use, and lists that grow to fit a crowd, take about 3 MiB for good.
+	{"heap_KiB", "stackhost_heap_bytes", 1 << 10, 6 << 10, 4 << 10},
 	// The runtime is slow to give memory back.
 	{"rss_MiB", "resident_bytes", 1 << 20, 32, anyAmount},
 	{"goroutines", "stackhost_goroutines", 1, 30, 2},
@@ -36,6 +36,15 @@ var gauges = [...]struct {
 }
 
 type sample [len(gauges)]int64
+
+func (s sample) get(name string) int64 {
+	for i, g := range gauges {
+		if g.name == name {
+			return s[i]
+		}
+	}
+	panic("no gauge is called " + name)
+}
 
 func (s sample) String() string {
 	var words []string
@@ -94,7 +103,7 @@ func (s *server) measureAtRest() (sample, error) {
 // watch samples the server for as long as the load lasts.
 func (s *soak) watch() (samples []sample) {
 	for next := time.Minute; s.rest(time.Second); {
-		now, err := s.measure()
+		now, err := s.measureWithinBound()
 		s.check("measuring", err)
 		samples = append(samples, now)
 		if time.Since(s.began) >= next {

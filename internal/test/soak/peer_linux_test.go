@@ -116,9 +116,11 @@ func (s *soak) play(c *net.TCPConn, p *plan, side int) error {
 	}
 }
 
-// servePeer is the far end of every forward, on the kernel's TCP.
-func (s *soak) servePeer() (stop func()) {
-	l, err := (&net.ListenConfig{KeepAliveConfig: keepAlive}).Listen(context.Background(), "tcp", ":9000")
+// servePeer is the far end of the conversations, on the kernel's TCP.
+func (s *soak) servePeer() (stop func()) { return s.serve(":9000", s.answer) }
+
+func (s *soak) serve(address string, answer func(*net.TCPConn) error) (stop func()) {
+	l, err := (&net.ListenConfig{KeepAliveConfig: keepAlive}).Listen(context.Background(), "tcp", address)
 	must(s.t, err)
 	var peers sync.WaitGroup
 	peers.Go(func() {
@@ -127,7 +129,7 @@ func (s *soak) servePeer() (stop func()) {
 			if err != nil {
 				return // if that is too early, clients stall
 			}
-			peers.Go(func() { s.check("the far end", s.answer(c.(*net.TCPConn))) })
+			peers.Go(func() { s.check("the far end", answer(c.(*net.TCPConn))) })
 		}
 	})
 	return func() { l.Close(); peers.Wait() }

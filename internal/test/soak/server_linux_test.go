@@ -28,6 +28,7 @@ var routes = []route{
 	{"[fd77::2]", "[fd77::1]", 9002, 8 << 20},
 	{"10.78.0.2", "10.78.0.1", 9003, 256 << 10},
 	{"[fd78::2]", "[fd78::1]", 9004, 256 << 10},
+	{"10.79.0.2", "10.79.0.1", 9005, 1 << 20},
 }
 
 // Keepalive finds the connections whose reset was lost. A short MSL lets the
@@ -42,6 +43,8 @@ links:
     addresses: [10.78.0.2/24, "fd78::2/64"]
     driver: {name: tun, device: lossy, host_addresses: [10.78.0.1/24, "fd78::1/64"]}
     impair: {delay: 2ms, jitter: 500us, rate: 100Mbit, loss: 1%%, reorder: 1%%, duplicate: 0.5%%}
+  - {name: stalling, addresses: [10.79.0.2/24], driver: {name: fd, fd: 3}}
+limits: {memory: 16MiB}
 tcp:
   congestion: %s
   ecn: %s
@@ -54,6 +57,8 @@ services:
   - {type: chargen, listen: ":19"}
   - {type: http, listen: ":80", tcp: {congestion: far}}
   - {type: forward, listen: ":9000", to: "127.0.0.1:9000"}
+  - {type: forward, listen: ":9019", to: "127.0.0.1:9019"}
+  - {type: forward, listen_on: host, listen: ":9020", to: "10.77.0.1:9019"}
   - {type: echo, listen: ":%d"}
 `
 
@@ -63,6 +68,7 @@ var algorithms = []string{"cubic", "far", "bbr", "newreno", "westwood"}
 type server struct {
 	dir, plugin string
 	cmd         *exec.Cmd
+	wire        *wire
 	ended       chan struct{}
 
 	// These count the changes of the file, and of the plugin's entry in it.
@@ -73,7 +79,7 @@ func startServer(t *testing.T, dir string) *server {
 	t.Setenv("GORACE", "halt_on_error=1 atexit_sleep_ms=0") // for the commands too
 	self, err := os.Executable()
 	must(t, err)
-	s := &server{dir: dir, plugin: self, ended: make(chan struct{})}
+	s := &server{dir: dir, plugin: self, wire: newWire(t), ended: make(chan struct{})}
 	must(t, s.write(s.file()))
 	log, err := os.Create(s.path("log"))
 	must(t, err)
@@ -81,6 +87,7 @@ func startServer(t *testing.T, dir string) *server {
 	s.cmd = exec.Command(s.path("stackhost"), "run", "-c", s.path("stack.yaml"))
 	// The heap's metric includes garbage, which this keeps to a fifth of what is live.
 	s.cmd.Env = append(os.Environ(), "GOGC=20")
+	s.cmd.ExtraFiles = []*os.File{s.wire.theirs}
 	s.cmd.Stdout = log
 	s.cmd.Stderr = log
 	s.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}

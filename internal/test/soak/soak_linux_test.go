@@ -40,6 +40,7 @@ type soak struct {
 	out      io.Writer
 	began    time.Time
 	duration time.Duration
+	quiet    sample // from before the load
 
 	busy context.Context // ends with the load, or at the first failure
 	halt context.CancelFunc
@@ -103,8 +104,10 @@ func (s *soak) run() {
 	s.busy, s.halt = context.WithCancel(context.Background())
 	defer s.halt()
 	defer s.servePeer()()
+	defer s.serveLines()()
 	before, err := s.measureAtRest()
 	must(s.t, err)
+	s.quiet = before
 	s.began = time.Now()
 	s.say("soaking for %v; quiet: %v", s.duration, before)
 

@@ -124,19 +124,26 @@ func (s *soak) fetch(c *net.TCPConn, size int, end ending) error {
 
 // get asks for size bytes, and reads some or all of them.
 func (s *soak) get(c *net.TCPConn, in *bufio.Reader, size, read int, connection string) error {
-	const request = "GET /bytes/%d HTTP/1.1\r\nHost: soak\r\nConnection: %s\r\n\r\n"
-	_, err := fmt.Fprintf(patient{c}, request, size, connection)
+	body, err := request(c, in, size, connection)
 	if err != nil {
 		return err
+	}
+	return s.expect(body, &lines{}, read)
+}
+
+func request(c *net.TCPConn, in *bufio.Reader, size int, connection string) (body io.Reader, err error) {
+	const format = "GET /bytes/%d HTTP/1.1\r\nHost: soak\r\nConnection: %s\r\n\r\n"
+	if _, err := fmt.Fprintf(patient{c}, format, size, connection); err != nil {
+		return nil, err
 	}
 	response, err := http.ReadResponse(in, nil) //nolint:bodyclose // closing would read the rest
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if response.StatusCode != http.StatusOK || response.ContentLength != int64(size) {
-		return fmt.Errorf("%s, with %d bytes", response.Status, response.ContentLength)
+		return nil, fmt.Errorf("%s, with %d bytes", response.Status, response.ContentLength)
 	}
-	return s.expect(response.Body, &lines{}, read)
+	return response.Body, nil
 }
 
 // patient fails a call that stalls.
