@@ -21,18 +21,26 @@ var idleBuffers = sync.Pool{New: func() any { return new([idleBuffer]byte) }}
 
 // pump copies src to dst until either ends. It waits on a small buffer, so that an
 // idle connection is cheap, and borrows a larger one while data is plentiful.
-func pump(dst io.Writer, src net.Conn, buffers *Buffers) error {
+//
+// An idle connection's goroutine only just fits the call stack that it starts with.
+// A defer here, or a call of move, would double that for many of them.
+func pump(dst io.Writer, src net.Conn, buffers *Buffers) (err error) {
 	buf := idleBuffers.Get().(*[idleBuffer]byte)
-	defer idleBuffers.Put(buf)
-	for {
-		n, err := move(dst, src, buf[:])
-		for plenty := n == len(buf); plenty && err == nil; {
-			plenty, err = pumpBulk(dst, src, buffers)
+	for err == nil {
+		var n int
+		n, err = src.Read(buf[:])
+		if n > 0 {
+			if _, err := dst.Write(buf[:n]); err != nil {
+				idleBuffers.Put(buf)
+				return err
+			}
 		}
-		if err != nil {
-			return err
+		for full := n == len(buf); full && err == nil; {
+			full, err = pumpBulk(dst, src, buffers)
 		}
 	}
+	idleBuffers.Put(buf)
+	return err
 }
 
 // pumpBulk copies for the length of a lease, and reports whether its last read
