@@ -195,7 +195,7 @@ func TestForwardOutOfDescriptorsWarnsAtALimitedRate(t *testing.T) {
 	}
 	t.Logf("%d bytes of log in %v", len(log), time.Since(start))
 	if most := 12 + int(time.Since(start)/time.Second); lines > most || warnings != clients {
-		t.Errorf("%d lines stand for %d warnings, want at most %d for %d:\n%.2000s", lines, warnings, most, clients, log)
+		t.Errorf("%d lines for %d warnings, want at most %d for %d:\n%.2000s", lines, warnings, most, clients, log)
 	}
 }
 

@@ -77,12 +77,14 @@ func TestHTTPServesOrdinaryRequestsWhenMemoryIsFull(t *testing.T) {
 		in := bufio.NewReader(client)
 		get := func(path, fields string) (status int, body []byte) {
 			must(io.WriteString(client, request(path, fields)))
-			response := must(http.ReadResponse(in, nil))
+			response, err := http.ReadResponse(in, nil)
+			check(t, err)
 			defer response.Body.Close()
 			return response.StatusCode, must(io.ReadAll(response.Body))
 		}
 		cookie := func(n int) string { return "Cookie: " + strings.Repeat("x", n) + "\r\n" }
-		if status, body := get("/", cookie(100000)); status != http.StatusOK || bytes.Count(body, []byte("href")) != 1501 {
+		status, body := get("/", cookie(100000))
+		if status != http.StatusOK || bytes.Count(body, []byte("href")) != 1501 {
 			t.Errorf("with room: status %d, and %d bytes", status, len(body))
 		}
 

@@ -48,10 +48,18 @@ func TestEveryClientGetsWhatAServerWritesBeforeItResets(t *testing.T) {
 		for range 500 {
 			clients = append(clients, connect())
 		}
-		for i, c := range clients {
-			if got, err := io.ReadAll(c); string(got) != "last words" || err == nil && !finFirst {
-				t.Fatalf("client %d read %q, %v", i, got, err)
+		missed := 0
+		for _, c := range clients {
+			got, err := io.ReadAll(c)
+			if string(got) != "last words" {
+				missed++
 			}
+			if !finFirst {
+				wantReset(t, err)
+			}
+		}
+		if missed > 0 {
+			t.Errorf("%d of %d clients did not get the data", missed, len(clients))
 		}
 	}
 }
