@@ -5,8 +5,9 @@
 // The draft leaves the response to ECN open, but requires one. Here a mark ends
 // any probe for bandwidth and lowers the data in flight until the next.
 //
-// It departs from the draft so as to follow a link that slows. It forgets a rate
-// after about ten seconds at most, and ProbeRTT goes by the rate of the moment.
+// It departs from the draft so as to follow a link that slows. While less arrives
+// than it has measured, it forgets a rate within about ten seconds, and ProbeRTT goes
+// by the rate of the moment.
 package bbr
 
 import (
@@ -120,7 +121,11 @@ func (b *controller) OnAck(c *core.Control, a *core.Ack) {
 		b.marked.endRound(a)
 	}
 	b.maxBW.add(&s)
-	if b.pipeFilled && !s.appLimited && a.Now-b.maxBW.began > maxCycleTime {
+	if !b.pipeFilled {
+		b.maxBW.began = a.Now // Startup is no cycle
+	}
+	overdue := a.Now-b.maxBW.began > maxCycleTime && !s.appLimited
+	if overdue && b.rateInDoubt(&a.Flow) {
 		b.maxBW.age(a.Now)
 	}
 	lossy := b.adaptShortTerm(c, &s)
@@ -181,7 +186,6 @@ func (b *controller) start(c *core.Control, e *core.Event) {
 	}
 	first := timedRTT{rtt, e.Now}
 	b.delay = delayFilter{least: first, recent: first}
-	b.maxBW.began = e.Now
 	b.bunching.since = e.Now
 	b.round.end = e.TotalDelivered
 	b.losses.end = e.TotalDelivered

@@ -13,6 +13,16 @@ const (
 func (b *controller) bandwidth() float64 { return min(b.maxBW.value(), b.shortTerm.rate) }
 func (b *controller) bdp() float64       { return b.volume(b.bandwidth()) }
 
+// rateInDoubt reports whether there is a sign that max_bw is more than the path gives:
+// a lower rate behind a standing queue or, where the buffer is too small for one, a far lower rate.
+func (b *controller) rateInDoubt(f *core.Flow) bool {
+	share := 0.5
+	if f.SmoothedRTT > b.delay.least.rtt*3/2 {
+		share = 0.9
+	}
+	return b.pipeFilled && b.maxBW.latest < share*b.maxBW.value()
+}
+
 // volume returns what the path holds at a rate, without a queue.
 func (b *controller) volume(rate float64) float64 {
 	if b.delay.least.rtt == 0 {

@@ -28,7 +28,7 @@ func (r *round) advance(a *core.Ack) bool {
 // The draft ages the filter only on the round trip that follows a probe. Once the link
 // slows and the queue makes round trips last seconds, the next probe or ProbeRTT always
 // comes first. The old rate then stays for ever, and keeps the queue that long. So
-// here a cycle of the filter also ends when it has lasted too long.
+// here a cycle of the filter also ends when it has lasted too long and the rate is in doubt.
 type bandwidthFilter struct {
 	last, current float64
 	began         core.Time // the present cycle

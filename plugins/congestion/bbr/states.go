@@ -98,7 +98,10 @@ func (b *controller) advanceProbeRTT(c *core.Control, s *sample) {
 		b.saveWindow(c)
 		b.state = probeRTT
 		b.cycle.ending = true
-		*w = slowdown{began: s.Now, pipe: b.volume(gains[up].pacing * b.maxBW.latest)}
+		*w = slowdown{began: s.Now, pipe: unbounded}
+		if b.rateInDoubt(&s.Flow) {
+			w.pipe = b.volume(gains[up].pacing * b.maxBW.latest)
+		}
 		b.round.restart(&s.Flow)
 	}
 	b.resuming = b.resuming && s.Delivered == 0
