@@ -69,7 +69,8 @@ func TestLEDBATYieldsToCubic(t *testing.T) {
 func TestLikeFlowsShareFairly(t *testing.T) {
 	for _, name := range []string{"bbr", "cubic", "dctcp", "ledbat", "newreno", "vegas", "westwood"} {
 		for _, start := range []int{0, 5} {
-			if !*long && (name != "bbr" || start != 0) {
+			inShortSet := start == 0 && (name == "bbr" || name == "ledbat")
+			if !*long && !inShortSet {
 				continue
 			}
 			t.Run(fmt.Sprintf("%s %ds apart", name, start), func(t *testing.T) {

@@ -84,7 +84,7 @@ type controller struct {
 // OnAck follows RFC 6817 §2.4.2.
 func (l *controller) OnAck(c *core.Control, a *core.Ack) {
 	l.delay.update(a)
-	l.spacing.update(a)
+	l.spacing.update(a, time.Duration(l.shared.BaseHistory-1)*time.Minute)
 	if l.drain.OnAck(c, a) {
 		l.flight = c.Window // the small flight of a drain must not tether the window
 		return
@@ -97,6 +97,7 @@ func (l *controller) OnAck(c *core.Control, a *core.Ack) {
 	if l.shared.NoSlowStart || offTarget < 0.5 {
 		c.Threshold = min(c.Threshold, c.Window)
 	}
+	paceSlowStart(c, a)
 	window := float64(c.Window)
 	mss := float64(a.MSS)
 	if offTarget >= 0 {
@@ -111,6 +112,17 @@ func (l *controller) OnAck(c *core.Control, a *core.Ack) {
 	c.Window = max(c.Window+step, minWindow*a.MSS)
 	if step < 0 {
 		c.Threshold = min(c.Threshold, c.Window) // or slow start would undo it
+	}
+}
+
+// paceSlowStart spreads out all but the first, small flights. A burst's own queue would
+// end slow start by chance, and nothing later evens out the shares that flows get then.
+func paceSlowStart(c *core.Control, a *core.Ack) {
+	const unpacedSegments = 10
+	c.PacingRate = 0
+	large := c.Window > unpacedSegments*a.MSS
+	if large && c.Window < c.Threshold && a.SmoothedRTT > 0 {
+		c.PacingRate = 2 * float64(c.Window) / a.SmoothedRTT.Seconds()
 	}
 }
 
