@@ -35,6 +35,11 @@ func Full() []Scenario {
 			Want: Bounds{Use: 0.85, Delay: 120 * ms, Loss: 0.08, Needless: 1},
 		},
 		{
+			Name: "rate falls at 600 ms", Settled: 2 * minute, Duration: 4 * minute, RTT: 600 * ms,
+			Path: "rate: 6Mbit, queue: 40pkt, events: [{at: 20s, rate: 600kbit}]",
+			Want: Bounds{Use: 0.8, Delay: 200 * ms, Loss: 0.15, Needless: 1},
+		},
+		{
 			Name: "rate falls on 8 flows", Settled: minute, Duration: 2 * minute, RTT: 40 * ms, Flows: 8,
 			Path: "rate: 40Mbit, queue: 500pkt, events: [{at: 3s, rate: 4Mbit}]",
 			Want: Bounds{Use: 0.9, Delay: 240 * ms, Loss: 0.05, Needless: 1},
