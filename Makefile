@@ -5,7 +5,7 @@ RACE ?= $(shell $(GO) build -race errors runtime/race >/dev/null 2>&1 && echo -r
 
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 
-.PHONY: bench build compat compat-record dist test soak lint lint-python generate generate-settings generate-protocol
+.PHONY: battery bench build compat compat-record dist test soak lint lint-python generate generate-settings generate-protocol
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/ ./cmd/stackhost
@@ -15,12 +15,13 @@ dist:
 	GO="$(GO)" packaging/dist $(PLATFORMS)
 
 # These run on one goroutine in virtual time, where the detector finds nothing and costs tenfold.
-SEQUENTIAL = /(core|ip|engine|published|netem|battery|crosscheck|scale|plugintest|cubic|bbr|newreno)$$
+SEQUENTIAL = /(core|ip|engine|published|netem|battery|crosscheck|scale|plugintest|cubic|bbr|newreno|vegas|ledbat|westwood)$$
 
 test:
 	$(GO) test $$($(GO) list ./... | grep -E '$(SEQUENTIAL)')
 	$(GO) test $(RACE) $$($(GO) list ./... | grep -Ev '$(SEQUENTIAL)')
-	$(GO) -C examples/copa test $(RACE) ./...
+	$(GO) -C examples/copa test $(RACE) .
+	$(GO) -C examples/copa test ./plugin
 	$(GO) -C bench test ./...
 	$(GO) -C tools test ./...
 
@@ -40,6 +41,10 @@ compat-record:
 # DURATION=30s shortens it. Only a RACE=-race that you give builds the server with the detector.
 soak:
 	SOAK_DURATION=$(or $(DURATION),10m) SOAK_RACE=$(if $(filter file,$(origin RACE)),,$(RACE)) $(GO) test -v -count=1 -timeout=0 ./internal/test/soak
+
+# Every controller and RTO policy on paths that change, with more seeds than make test has.
+battery:
+	$(GO) test -count=1 -timeout=0 ./internal/test/battery -seeds $(or $(SEEDS),20)
 
 lint:
 	$(GO) -C tools run ./ifcheck ..

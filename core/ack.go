@@ -19,8 +19,8 @@ type news struct {
 	original bool
 	// marked says that the ACK echoes a congestion mark.
 	marked bool
-	// windowSet says that an undo has set the window, which this ACK must not also grow.
-	windowSet bool
+	// noGrowth keeps this ACK from growing the window.
+	noGrowth bool
 	// duplicate is meant as in RFC 5681 §2, and only for an ACK without SACK blocks.
 	duplicate bool
 	dsack     segment.Range
@@ -187,7 +187,7 @@ func (c *Conn) tellAck(n *news, rtt time.Duration, roundStart bool) {
 	// What may be the first sign of a loss must not grow the window (RFC 3042 §2),
 	// unless the path is known to reorder.
 	mayGrow := n.acked > 0 || c.sack && s.rack.reordering
-	a.WindowLimited = mayGrow && s.windowLimited() && !n.windowSet
+	a.WindowLimited = mayGrow && s.windowLimited() && !n.noGrowth
 	s.rate.sample(n, c.rtt.least(), &a.Rate)
 	c.steer(n.now, func() { s.controller.OnAck(&s.control, a) })
 }

@@ -172,7 +172,8 @@ type Ack struct {
 	// WindowLimited is true if the congestion window held the sender back in
 	// the last round trip. While it is false, ACKs say nothing about a larger
 	// window and should not grow it (RFC 7661). It is also false for a duplicate
-	// ACK, unless the path is known to reorder.
+	// ACK, unless the path is known to reorder, and while the core holds the sender
+	// back after an undo, or after a mark at a window of one segment.
 	WindowLimited bool
 	// Paced is true if the core spaces the sender's segments out, so that a
 	// sudden rise of the window causes no burst.

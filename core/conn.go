@@ -133,6 +133,8 @@ type Inbound struct {
 	Security []byte
 	// SegmentSize, unless zero, is the size of the segments that were merged.
 	SegmentSize int
+	// NoEarlyData has a listener treat a SYN as if it had no data.
+	NoEarlyData bool
 }
 
 func (in *Inbound) endpoints() Endpoints {

@@ -62,7 +62,7 @@ func TestMarksAtAWindowOfOneMakeTheSenderPause(t *testing.T) {
 	run(t, func(p *peer) {
 		p.ecn = true
 		p.config.InitialWindow = 2
-		p.fly(withSACK, 30_000)
+		p.fly(withSACK, 50_000)
 		p.in("AE ack=2001")
 		p.expect("from two segments to one", "AW 2001:3001")
 		next := 3001
@@ -75,14 +75,34 @@ func TestMarksAtAWindowOfOneMakeTheSenderPause(t *testing.T) {
 			answer("AE")
 			p.after(pause, "a timeout, doubled each time", fmt.Sprintf("AW %d:%d", next-1000, next))
 		}
+		for range 16 {
+			answer("A")
+			p.expect("no mark, no pause", fullSegments(next-1000, next)...)
+		}
 		answer("A")
-		p.expect("no mark, no pause", fullSegments(next-1000, next+1000)...)
+		p.expect("the window grows again", fullSegments(next-1000, next+1000)...)
 		next += 1000
 		answer("AE")
 		p.take()
 		answer("AE")
 		p.after(300*ms, "the doubling starts again", "AW len=1000")
 		equal(p, "timeouts", p.conn.Status().Timeouts, 0)
+	})
+}
+
+func TestPausesNeverOutlastAnOrphansTimeout(t *testing.T) {
+	run(t, func(p *peer) {
+		p.ecn = true
+		p.config.InitialWindow = 1
+		p.config.OrphanTimeout = 5 * time.Second
+		p.fly(withSACK, 20_000)
+		p.conn.Close(p.now)
+		for ack := 1001; ack < 20_001; ack += 1000 {
+			p.in("AE ack=%d", ack)
+			p.wait(p.conn.Deadline() - p.now)
+			equal(p, "the next segment's start", p.take()[0].seq, ack)
+			p.inState(core.FinWait1)
+		}
 	})
 }
 

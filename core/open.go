@@ -140,6 +140,9 @@ func (e *Env) hearSYN(now Time, policy *Policy, path Path, in *Inbound) *Conn {
 	if !c.securityMatches(in) {
 		c.refuseSYN(in)
 	}
+	if in.NoEarlyData { // only now, as a signature covers the data
+		in.Payload = nil
+	}
 	return c
 }
 

@@ -25,6 +25,8 @@ type recovery struct {
 	duplicates uint8
 	// pauses counts the marks in a row that found the window at one segment.
 	pauses uint8
+	// probation is how many more unmarked ACKs leave the window as it is, after a pause.
+	probation uint8
 	// echoes says that duplicate ACKs may come from what a timeout resent (RFC 6582 §4).
 	echoes bool
 	// laterLoss says that data beyond until has been lost in this phase.

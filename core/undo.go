@@ -106,7 +106,7 @@ func (c *Conn) restoreWindow(n *news) {
 	e.PriorThreshold = int(r.undo.threshold)
 	if r.undo.timeout && c.eifelResponse() { // RFC 4015 §3.1, step 9
 		e.PriorWindow = c.snd.outstanding() + min(n.acked, c.initialWindow())
-		n.windowSet = true
+		n.noGrowth = true
 	}
 	inUse := c.congestionWindow()
 	c.tell(e)
@@ -137,7 +137,8 @@ func (c *Conn) raiseCeiling(n *news) {
 	}
 	ceiling := min(int(r.ceiling)+n.delivered, MaxWindow)
 	// What a delay held up is often acknowledged in one rush.
-	if heldUp := r.undo.timeout && !c.snd.una.After(r.until); heldUp {
+	firstAcked := c.snd.una.Add(-n.acked)
+	if heldUp := r.undo.timeout && firstAcked.Before(r.until); heldUp {
 		ceiling = min(ceiling, c.inFlight()+c.initialWindow())
 	} else if ceiling >= s.control.Window {
 		ceiling = 0

@@ -164,6 +164,16 @@ func TestUndoSendsNoBurstAboveTheInitialWindow(t *testing.T) {
 	}
 }
 
+func TestOneAckForAllTheRestAfterAnUndoSendsNoBurstEither(t *testing.T) {
+	run(t, func(p *peer) {
+		original := p.timeOutNeedlessly()
+		p.in("A ack=1001 echo=%s", original)
+		p.take()
+		p.in("A ack=41001")
+		p.expect("what was in flight and an initial window", fullSegments(42_001, 52_001)...)
+	})
+}
+
 func TestAcksInOneRushAfterAnUndoSendNoBurstEither(t *testing.T) {
 	run(t, func(p *peer) {
 		original := p.timeOutNeedlessly()

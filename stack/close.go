@@ -151,8 +151,13 @@ func (s *Stack) finishClose() {
 
 	// What calls have just written goes first, since a reset would discard it.
 	s.engine.Tick(s.now()) // which also sends what calls have delegated
-	s.awaitClose(func() bool { return !slices.ContainsFunc(s.links, s.isSending) })
+	stalled := s.awaitClose(func() bool { return !slices.ContainsFunc(s.links, s.isSending) })
+	for _, l := range s.links {
+		l.stuck = stalled && l.writing
+	}
+
 	s.engine.AbortAll(s.now())
+	s.setPatience(c.patience)
 	s.awaitClose(func() bool { return !slices.ContainsFunc(s.links, s.hasBacklog) })
 
 	c.linksClosed = true
@@ -164,9 +169,13 @@ func (s *Stack) finishClose() {
 	s.closeDrivers()
 }
 
-func (s *Stack) isSending(l *link) bool { return l.writing || s.engine.Ready(l.index) }
+func (s *Stack) isReady(l *link) bool   { return s.engine.Ready(l.index) }
+func (s *Stack) isSending(l *link) bool { return l.writing || s.isReady(l) }
 
 func (s *Stack) hasBacklog(l *link) bool {
+	if l.stuck && l.writing {
+		return false
+	}
 	return s.isSending(l) || !l.failed && s.engine.Backlogged(l.index)
 }
 
@@ -204,19 +213,25 @@ func (s *Stack) closeDrivers() {
 	}
 }
 
-// awaitClose waits until done, or until its patience has run out.
-func (s *Stack) awaitClose(done func() bool) {
+// awaitClose waits until done, or until its patience has run out. It reports
+// whether that was because no link took a packet.
+func (s *Stack) awaitClose(done func() bool) (stalled bool) {
 	c := &s.closing
 	for {
 		s.schedule()
 		now := s.now()
-		c.changed.deadline = c.since + c.patience.total
-		if !c.ignoreStall {
-			c.changed.deadline = min(c.changed.deadline, c.progressAt+c.patience.stall)
+		end := c.since + c.patience.total
+		if done() || now >= end {
+			return false
 		}
-		if done() || c.changed.expired(now) {
-			return
+		if now >= c.progressAt+c.patience.stall {
+			writerIsLate := !c.linksClosed && slices.ContainsFunc(s.links, s.isReady)
+			if !c.ignoreStall && !writerIsLate {
+				return true
+			}
+			c.progressAt = now
 		}
+		c.changed.deadline = min(end, c.progressAt+c.patience.stall)
 		c.changed.wait(s, now)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"runtime"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"github.com/stackhost/stackhost/drivers"
+	"github.com/stackhost/stackhost/drivers/impair"
 	"github.com/stackhost/stackhost/drivers/pipe"
 	"github.com/stackhost/stackhost/stack"
 )
@@ -122,6 +124,48 @@ func TestCloseWaitsAStatedTimeForRoom(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestCloseWaitsForASlowLinkBehindImpair(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var driver choked
+		a, b := newWrappedPair(t, stack.TCP{}, func(d drivers.Driver) drivers.Driver {
+			return must(impair.Wrap(driver.wrap(d), impair.Settings{}))
+		})
+		connectMany(t, a, b, 1000)
+		synctest.Wait()
+		driver.interval.Store(int64(time.Millisecond))
+		err := a.Close()
+		synctest.Wait()
+		if left := b.Stats().Conns; err != nil || left != 0 {
+			t.Errorf("Close gave %v, and the peer keeps %d", err, left)
+		}
+	})
+}
+
+func TestStuckLinkCostsNoOtherItsResets(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		healthy, healthyFar, _ := pipe.New(pipe.Settings{})
+		near, far, _ := pipe.New(pipe.Settings{})
+		stuck, near := newStall(near)
+		defer close(stuck.result)
+		a := must(stack.New(stack.Config{Links: append(link(near, "10.0.1.1/24"), link(healthy, "10.0.0.1/24")...)}))
+		b := must(stack.New(stack.Config{Links: link(healthyFar, "10.0.0.2/24")}))
+		defer b.Close()
+		c := must(stack.New(stack.Config{Links: link(far, "10.0.1.2/24")}))
+		defer c.Close()
+		connectMany(t, a, b, 10)
+		client, _ := connect(t, a, c, "10.0.1.2")
+		synctest.Wait()
+		stuck.armed.Store(true)
+		go func() { _, _ = client.Write([]byte("x")) }()
+		<-stuck.entered
+		err := a.Close()
+		synctest.Wait()
+		if left := b.Stats().Conns; err == nil || left != 0 {
+			t.Errorf("Close gave %v, and the healthy link's peer keeps %d", err, left)
+		}
+	})
 }
 
 func TestWritesWaitingForAFullLinkTimeOut(t *testing.T) {
@@ -255,5 +299,51 @@ func TestFaultyDriverFailsItsLink(t *testing.T) {
 		if err := a.Err(); err == nil || !strings.Contains(err.Error(), "link 0: its driver's "+fault) {
 			t.Errorf("%s: the stack's error is %v", fault, err)
 		}
+	}
+}
+
+func TestDriverThatPanicsBehindImpairFailsItsLink(t *testing.T) {
+	for _, fault := range []string{"Write panicked: boom", "Read panicked: boom"} {
+		synctest.Test(t, func(t *testing.T) {
+			driver := &faulty{fault: fault}
+			a, b := newWrappedPair(t, stack.TCP{}, func(d drivers.Driver) drivers.Driver {
+				driver.Driver = d
+				return must(impair.Wrap(driver, impair.Settings{}))
+			})
+			client, _ := connect(t, a, b, "10.0.0.2")
+			driver.armed.Store(true)
+			_, _ = client.Write([]byte("x"))
+			<-a.Done()
+			if err := a.Err(); err == nil || !strings.Contains(err.Error(), "panicked: boom") {
+				t.Errorf("%s: the stack's error is %v", fault, err)
+			}
+		})
+	}
+}
+
+func TestCloseEndsAWriteInPlaceThatWaitsBehindAStuckOne(t *testing.T) {
+	var stuck *stall
+	a, b := newWrappedPair(t, stack.TCP{}, func(d drivers.Driver) drivers.Driver {
+		stuck, d = newStall(d)
+		return &faulty{Driver: d} // for its Poll
+	})
+	clients := connectMany(t, a, b, 2)
+	stuck.armed.Store(true)
+	defer close(stuck.result)
+	go func() { _, _ = clients[0].Write([]byte("x")) }()
+	<-stuck.entered
+	written := make(chan error)
+	go func() {
+		_, err := clients[1].Write(make([]byte, 1<<20))
+		written <- err
+	}()
+	for clients[1].Status().Unacknowledged == 0 {
+		runtime.Gosched()
+	}
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	_ = a.Shutdown(ended)
+	if err := <-written; !errors.Is(err, net.ErrClosed) {
+		t.Errorf("Write gave %v", err)
 	}
 }

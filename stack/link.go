@@ -22,6 +22,7 @@ type link struct {
 	writerWoken bool
 	writing     bool             // some goroutine is writing to the driver
 	failed      bool             // and so the stack is closing
+	stuck       bool             // in a Write, for longer than a closing stack waits
 	unwritable  bool             // the driver's Write is at fault, and is not called again
 	polled      []drivers.Packet // buffers for the poller
 }

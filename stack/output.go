@@ -42,6 +42,7 @@ func (s *Stack) writeLinks() (unlocked bool) {
 
 func (s *Stack) writeBatch(l *link) {
 	batch := s.engine.Take(l.index)
+	s.batchesTaken++
 	n := 0
 	err := net.ErrClosed
 	if !l.unwritable {

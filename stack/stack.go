@@ -77,6 +77,7 @@ type Stack struct {
 	idle         chan struct{} // for Shutdown; closed when no connection is left
 	queues       queuePool
 	wakers       wakerPool
+	batchesTaken uint64    // counts the writes to links that have begun
 	batchWritten condition // woken after each write to a link
 	closed       bool      // to calls; see close.go
 	closing      closing

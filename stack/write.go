@@ -78,11 +78,11 @@ func (c *Conn) sendSome(now core.Time, p []byte, flags core.SendFlags) (int, err
 func (c *Conn) sendInPlace(now core.Time, l *link, p []byte, flags core.SendFlags) (int, error) {
 	s := c.stack
 	tcp := c.conn.TCP()
+	lent := lending{since: s.batchesTaken}
 	n, err := tcp.SendInPlace(p, flags)
 	c.conn.Update(now)
-	var mark ip.Mark
 	for range maxTurns {
-		sent := c.awaitWritten(now, &mark)
+		sent := c.awaitWritten(now, &lent)
 		if !sent || s.closed {
 			break
 		}
@@ -92,17 +92,24 @@ func (c *Conn) sendInPlace(now core.Time, l *link, p []byte, flags core.SendFlag
 		}
 	}
 	tcp.Keep()
-	c.awaitWritten(now, &mark) // the last ACK's packets may still point into p
+	c.awaitWritten(now, &lent) // the last ACK's packets may still point into p
 	return n, err
+}
+
+// lending is the time for which packets may point into a Write's buffer.
+type lending struct {
+	since uint64 // Stack.batchesTaken at its start
+	mark  ip.Mark
 }
 
 // awaitWritten returns once no packet of c waits for a link, and reports whether any
 // did. It writes them itself, unless another goroutine is writing to that link.
-func (c *Conn) awaitWritten(now core.Time, mark *ip.Mark) (waited bool) {
+func (c *Conn) awaitWritten(now core.Time, lent *lending) (waited bool) {
 	s := c.stack
-	for !c.conn.Released(mark) {
-		if s.closing.linksClosed && s.writingLink() == nil {
-			break // they will never be read
+	for !c.conn.Released(&lent.mark) {
+		driverHasNone := s.writingLink() == nil || s.batchesTaken == lent.since
+		if s.closing.linksClosed && driverHasNone {
+			break // nor will it ever
 		}
 		s.batchWritten.wait(s, now)
 		waited = true

@@ -7,6 +7,7 @@ package impair
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -20,8 +21,10 @@ import (
 
 const (
 	batchSize = 64
-	// linger is how long Close waits for a full link to take the last packets.
-	linger = 200 * time.Millisecond
+	// Close waits for a full link to take the last packets: for this long in which
+	// it takes none, and so many times in all.
+	linger     = 200 * time.Millisecond
+	maxLingers = 20
 )
 
 // Wrap returns inner behind the path that s describes. Unless it fails, the
@@ -49,14 +52,25 @@ func Wrap(inner drivers.Driver, s Settings) (drivers.Driver, error) {
 	l.close = sync.OnceValue(func() error {
 		l.in.stop(net.ErrClosed)
 		l.out.stop(net.ErrClosed)
-		select {
-		case <-sent:
-		case <-time.After(linger):
-		}
+		l.awaitSent(sent)
 		defer running.Wait()
 		return inner.Close()
 	})
 	return l, nil
+}
+
+func (l *link) awaitSent(sent <-chan struct{}) {
+	for range maxLingers {
+		before := l.written.Load()
+		select {
+		case <-sent:
+			return
+		case <-time.After(linger):
+		}
+		if l.written.Load() == before {
+			return
+		}
+	}
 }
 
 type link struct {
@@ -66,7 +80,8 @@ type link struct {
 	close   func() error
 	reading []*drivers.Packet // scratch for Read
 
-	drops drops.Counter
+	drops   drops.Counter
+	written atomic.Uint64 // packets that the driver has taken
 	// What the driver has refused.
 	failedPackets, failedBytes atomic.Uint64
 }
@@ -131,8 +146,19 @@ func (l *link) Read(batch []drivers.Packet) (n int, err error) {
 	return len(l.reading), nil
 }
 
+// failOnPanic ends the link, and not the process, if the driver panics on one of our
+// goroutines. It must be deferred directly.
+func (l *link) failOnPanic() {
+	if cause := recover(); cause != nil {
+		err := fmt.Errorf("its driver panicked: %v", cause)
+		l.in.stop(err)
+		l.out.stop(err)
+	}
+}
+
 // receive feeds the inward lane until the driver fails.
 func (l *link) receive() {
+	defer l.failOnPanic()
 	batch := make([]drivers.Packet, batchSize)
 	for i := range batch {
 		batch[i].Data = make([]byte, l.info.MaxPacket())
@@ -151,6 +177,7 @@ func (l *link) receive() {
 
 // send empties the outward lane until it has stopped and holds nothing.
 func (l *link) send() {
+	defer l.failOnPanic()
 	var due []*drivers.Packet
 	var batch []drivers.Packet
 	for {
@@ -178,6 +205,7 @@ func (l *link) write(batch []drivers.Packet) {
 	for len(batch) > 0 {
 		n, err := l.inner.Write(batch)
 		batch = batch[n:]
+		l.written.Add(uint64(n))
 		switch {
 		case len(batch) == 0:
 		case !errors.Is(err, drivers.ErrFull):

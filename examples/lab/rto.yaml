@@ -10,7 +10,7 @@ path:
   rtt: 60ms
   jitter: 5ms
   events:
-    - {at: 5s, delay: 800ms, for: 500ms, every: 10s}
+    - {at: 5s, delay: 600ms, for: 500ms, every: 10s}
     - {at: 10s, outage: 400ms, every: 20s}
 
 flows:

@@ -45,14 +45,10 @@ func (l *Listener) sendCookie(now core.Time, policy *core.Policy, path *ip.Path)
 	e.sendUnlessBlocked(now, path)
 }
 
-// withholdData takes the data off the present segment, a SYN, if it may be the
-// duplicate of one that got a cookie. Fast Open would hand that data to the application
-// on a connection that the client, having taken the cookie, knows nothing of.
-func (l *Listener) withholdData(now core.Time) {
-	if now < l.cookies.dataUntil {
-		l.engine.in.Payload = nil
-	}
-}
+// mayHaveAnsweredData reports whether a SYN with data may be the duplicate of one that
+// got a cookie. Fast Open would hand that data to the application on a connection that
+// the client, having taken the cookie, knows nothing of.
+func (j *cookieJar) mayHaveAnsweredData(now core.Time) bool { return now < j.dataUntil }
 
 // redeem handles the present segment, an ACK, if it may be the end of a handshake by
 // cookie. It reports whether it did. A duplicate of the SYN may since have begun a

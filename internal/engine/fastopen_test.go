@@ -12,12 +12,13 @@ import (
 	"github.com/stackhost/stackhost/core"
 	"github.com/stackhost/stackhost/internal/engine"
 	"github.com/stackhost/stackhost/plugins/options/fastopen"
+	"github.com/stackhost/stackhost/plugins/options/md5"
 )
 
-func fastOpenWorld(t *testing.T, ipv6 bool) (*world, *engine.Listener) {
+func fastOpenWorld(t *testing.T, ipv6 bool, more ...core.Option) (*world, *engine.Listener) {
 	t.Helper()
 	config := func() engine.Config {
-		options := []core.Option{must(fastopen.New(fastopen.Settings{}))}
+		options := append([]core.Option{must(fastopen.New(fastopen.Settings{}))}, more...)
 		return engine.Config{TCP: core.Config{Options: options}, Limits: engine.Limits{HalfOpen: 1}}
 	}
 	w := newWorld(t, setup{a: config(), b: config(), ipv6: ipv6})
@@ -94,12 +95,19 @@ func TestHardErrorAboutThePlainSYNEndsTheDial(t *testing.T) {
 }
 
 func TestDuplicateOfAFastOpenSYNThatGotACookieOpensNothing(t *testing.T) {
-	w, l := fastOpenWorld(t, false)
+	t.Run("plain", func(t *testing.T) { repeatSYNAfterACookie(t) })
+	t.Run("signed", func(t *testing.T) { repeatSYNAfterACookie(t, must(md5.New(md5.Settings{Key: "sesame"}))) })
+}
+
+func repeatSYNAfterACookie(t *testing.T, options ...core.Option) {
+	w, l := fastOpenWorld(t, false, options...)
 	w.learnCookie(l)
-	stranger := netip.MustParseAddr("10.9.9.9")
-	w.b.receive(w.b.tcpTo(stranger, layers.TCP{SrcPort: 1, DstPort: 80, SYN: true}, nil))
 	deliver := w.a.carry
 	sent := w.a.intercept()
+	w.dialWith(nil)
+	w.b.receive(one(t, sent()).Packet)
+	conns := w.b.Conns()
+	halfOpen := conns[slices.IndexFunc(conns, func(c *engine.Conn) bool { return !c.Opened() })]
 	client := w.dialWith([]byte("request"))
 	syn := one(t, sent())
 	check(t, "data in the SYN", string(syn.tcp.Payload), "request")
@@ -107,8 +115,10 @@ func TestDuplicateOfAFastOpenSYNThatGotACookieOpensNothing(t *testing.T) {
 	w.b.receive(syn.Packet)
 	check(t, "cookies sent", w.b.Stats().CookiesSent, 1)
 
-	w.b.receive(w.b.tcpTo(stranger, layers.TCP{SrcPort: 1, DstPort: 80, RST: true, Seq: 1}, nil))
+	halfOpen.TCP().Abort()
+	w.update(halfOpen)
 	w.b.receive(syn.Packet)
+	check(t, "handshakes that the duplicate began", w.b.Stats().HalfOpen, 1)
 	server := w.accept(l)
 	w.run(time.Second)
 	w.send(server, w.read(server))

@@ -40,6 +40,7 @@ func (e *Engine) receive(now core.Time, link int, p *drivers.Packet) {
 	in.TOS = d.TOS
 	in.Security = d.Security
 	in.SegmentSize = d.SegmentSize
+	in.NoEarlyData = false
 
 	c := e.conns.find(in.Local, in.Remote, in.DstPort, in.SrcPort)
 	if c == nil {

@@ -215,7 +215,7 @@ func (l *Listener) answer(now core.Time, old *Conn) bool {
 	case l.intercepts:
 		listen = e.env.Hear
 	}
-	l.withholdData(now)
+	in.NoEarlyData = l.cookies.mayHaveAnsweredData(now)
 	var previous *core.Conn
 	if old != nil {
 		previous = old.tcp

@@ -40,8 +40,6 @@ func (b Bounds) Validate() error {
 // apply is RFC 6298 §2.4 and §2.5.
 func (b *Bounds) apply(rto time.Duration) time.Duration { return min(max(rto, b.Min), b.Max) }
 
-func (b *Bounds) leastMargin() time.Duration { return cmp.Or(b.Granularity, b.Min) }
-
 // Estimate is the round trip in nanoseconds, but floating: with thousands of
 // samples a round trip, each moves it by very little. SRTT is zero until the first.
 type Estimate struct{ SRTT, RTTVar float64 }
@@ -81,12 +79,11 @@ func (e *Estimator) Update(ev core.RTOEvent) time.Duration {
 }
 
 func (e *Estimator) measure(rtt time.Duration, expected int) {
+	rise := rtt - time.Duration(e.estimate.SRTT)
 	e.Set(e.estimate.with(float64(rtt), float64(expected)))
-	// With the RFC's gains the timeout always ends up above the sample. Gains that are
-	// shared out take many round trips to follow a rise, so they need a floor.
-	if expected > 1 {
-		e.rto = e.bounds.apply(max(e.rto, rtt+e.bounds.leastMargin()))
-	}
+	// With the RFC's own gains the timeout ends up above the sample, by an eighth of the
+	// rise or more. Gains that are shared out lag far behind, so that is made a floor.
+	e.rto = e.bounds.apply(max(e.rto, rtt+rise/8))
 }
 
 // Estimate returns what the samples so far have shown.
@@ -94,7 +91,7 @@ func (e *Estimator) Estimate() Estimate { return e.estimate }
 
 // Set replaces the estimate, and returns the timeout that follows from it.
 func (e *Estimator) Set(to Estimate) time.Duration {
-	margin := max(float64(e.bounds.leastMargin()), 4*to.RTTVar)
+	margin := max(float64(cmp.Or(e.bounds.Granularity, e.bounds.Min)), 4*to.RTTVar)
 	e.rto = e.bounds.apply(time.Duration(to.SRTT + margin))
 	e.estimate = to
 	return e.rto

@@ -55,7 +55,7 @@ func TestGainsAreSharedAmongARoundsSamples(t *testing.T) {
 func TestSharedGainsNeverLeaveTheTimeoutBelowTheSample(t *testing.T) {
 	play(t, Settings{}, []step{
 		{sample(100 * ms), 300 * ms},
-		{core.RTOEvent{Kind: core.RTOSample, RTT: 1200 * ms, Expected: 500}, 1400 * ms},
+		{core.RTOEvent{Kind: core.RTOSample, RTT: 900 * ms, Expected: 500}, 1000 * ms},
 	})
 }
 
