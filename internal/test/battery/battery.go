@@ -80,7 +80,7 @@ func (t Trial) Run(ctx context.Context, catalogue plugins.Catalogue) (Figures, e
 		if err != nil {
 			return Figures{}, err
 		}
-		defer folder.Remove()
+		defer func() { _ = folder.Remove() }() // the figures hold either way
 		if err := os.WriteFile(filepath.Join(folder.Name, traceFile), t.Trace(), 0o600); err != nil {
 			return Figures{}, err
 		}

@@ -63,14 +63,15 @@ func TestBBRBearsACellularLinkWithALongQueue(t *testing.T) {
 }
 
 func TestNoTimeoutWhileALongPathFillsItsQueue(t *testing.T) {
-	flow := simulate(t, `{duration: 60s, path: {rate: 10Mbit, rtt: 600ms, queue: 1bdp}, flows: [{size: 10MB}]}`).Flows[0]
+	flow := simulate(t, `{duration: 60s, path: {rate: 10Mbit, rtt: 600ms, queue: 1bdp},
+		flows: [{size: 10MB}]}`).Flows[0]
 	within(t, "bytes", float64(flow.Bytes), 10e6, 10e6)
 	within(t, "timeouts", float64(flow.Timeouts), 0, 0)
 	within(t, "retransmissions for each drop", float64(flow.Retransmits)/float64(flow.Drops), 1, 1.01)
 }
 
 func TestRTTDoesNotCreep(t *testing.T) {
-	for name, most := range map[string]float64{"vegas": 0.07, "ledbat": 0.065} {
+	for name, most := range map[string]float64{"vegas": 0.07, "{name: ledbat, target: 50ms}": 0.105} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			flow := simulate(t, `{duration: 2h, warmup: 110m, tcp: {congestion: %s},
