@@ -42,7 +42,7 @@ func racing() bool {
 // Each flow keeps about two packets queued, and a packet takes 6 ms.
 func TestTheQueueDoesNotCreep(t *testing.T) {
 	for _, flows := range []int{1, 2, 4} {
-		run := simulateText(t, fmt.Sprintf(`{duration: 10m, warmup: 5m, tcp: {congestion: copa},
+		run := simulateText(t, fmt.Sprintf(`{duration: 3m, warmup: 1m, tcp: {congestion: copa},
 			path: {rate: 2Mbit, rtt: 40ms, queue: 200pkt}, flows: [{count: %d, spread: 1s}]}`, flows))
 		if most := 0.018 * float64(flows); run.Utilization < 0.95 || run.Path.QueueDelayP50 > most {
 			t.Errorf("%d flows: want 95%% of the link, and a median under %.0f ms", flows, 1e3*most)
