@@ -146,7 +146,7 @@ func (s *controller) measure(a *core.Ack) {
 
 	// Several Copa flows often miss the paper's test, and then compete with each other
 	// until the queue is full. So it takes more to convince a flow that has met no rival lately.
-	nearlyEmpty := (peak - base) / 2
+	nearlyEmpty := (peak - base) * 2 / 3
 	patience := 2 * cycleRounds * a.SmoothedRTT
 	if a.Now < s.waryUntil {
 		nearlyEmpty = (peak - base) / 10
