@@ -114,14 +114,12 @@ func TestLEDBATFillsASlowLink(t *testing.T) {
 // Each flow's share is less than a segment a round trip. Without a way to go below
 // two segments, 230 ms of queue would stand.
 func TestMarksSlowSendersWithTheLeastWindow(t *testing.T) {
-	for name, most := range map[string]float64{
-		"cubic": 0.075, "newreno": 0.08, "vegas": 0.08, "ledbat": 0.08, "bbr": 0.08, "westwood": 0.1,
-	} {
+	for _, name := range []string{"cubic", "newreno", "vegas", "ledbat", "bbr", "westwood"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			run := simulate(t, `{duration: 60s, warmup: 20s, tcp: {congestion: %s, ecn: request},
 				path: {rate: 10Mbit, rtt: 10ms, queue: 1000pkt, aqm: codel}, flows: [{count: 100}]}`, name)
-			within(t, "mean queueing delay", run.Path.QueueDelayMean, 0, most)
+			within(t, "mean queueing delay", run.Path.QueueDelayMean, 0, 0.051)
 			within(t, "use", run.Utilization, 0.95, 1)
 		})
 	}

@@ -57,7 +57,9 @@ func TestECNMarksSlowTheSender(t *testing.T) {
 				}
 				return true
 			})
-			for range 10 { // in rounds, as a window is reduced only once in each
+			// In rounds, as a window is reduced only once in each. Marks that went on
+			// would bring it down to one segment, where the stack pauses for seconds.
+			for round := 0; round < 2 || round < 10 && p.congestionWindow(t, sender) > before/2; round++ {
 				p.send(t, sender, random(30<<10))
 				p.send(t, sender.other(), []byte{0})
 			}

@@ -69,9 +69,6 @@ type controller struct {
 	fraction float64   // growth of less than a byte, not yet in the window
 	hystart  hystart
 	limit    ackLimit
-	// marked says that the last reduction was for a mark. That can leave the window below
-	// the least threshold, and slow start would then undo it with a single ACK.
-	marked bool
 }
 
 func (cu *controller) OnAck(c *core.Control, a *core.Ack) {
@@ -83,8 +80,7 @@ func (cu *controller) OnAck(c *core.Control, a *core.Ack) {
 	}
 	// The limit tames the jump of the first ACK after a timeout.
 	delivered := min(a.Delivered, c.Window)
-	slowStart := c.Window < c.Threshold && !cu.marked
-	if slowStart {
+	if c.Window < c.Threshold {
 		delivered = min(delivered, limit)
 	}
 	// RFC 9406 §4.3: later slow starts have a threshold to stop them.
@@ -99,7 +95,7 @@ func (cu *controller) OnAck(c *core.Control, a *core.Ack) {
 	if !a.WindowLimited {
 		return
 	}
-	if slowStart {
+	if c.Window < c.Threshold {
 		step := min(delivered, c.Threshold-c.Window)
 		c.Window += step
 		delivered -= step
@@ -164,17 +160,14 @@ func (cu *controller) OnEvent(c *core.Control, e *core.Event) {
 	case core.EventRecovery:
 		cu.reduce(c, e.MSS)
 		c.Window = c.Threshold
-		cu.marked = false
 	case core.EventMarked:
 		// RFC 9438 §4.6: marks, unlike losses, take the window down to one segment.
 		c.Window = max(cu.reduce(c, e.MSS), e.MSS)
-		cu.marked = true
 		cu.undo = cu.curve // a mark is never needless
 	case core.EventTimeout:
 		if !e.Repeated {
 			cu.reduce(c, e.MSS)
 		}
-		cu.marked = false
 		cu.wMax = 0 // RFC 9438 §4.8
 		cu.endEpoch()
 		c.Window = e.MSS
@@ -185,7 +178,6 @@ func (cu *controller) OnEvent(c *core.Control, e *core.Event) {
 		c.Standard(e)
 	case core.EventIdle:
 		cu.clockAt = e.Now
-		cu.marked = false
 		cu.hystart = hystart{}
 		cu.endEpoch()
 		c.Standard(e)

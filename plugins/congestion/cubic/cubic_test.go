@@ -154,15 +154,6 @@ func TestOnlyMarksGoBelowTwoSegments(t *testing.T) {
 	}
 }
 
-func TestOneAckDoesNotUndoAMarkAtTheLeastWindow(t *testing.T) {
-	s := sender(t, Settings{}, 2)
-	s.Event(core.Event{Kind: core.EventMarked})
-	s.Ack(s.MSS)
-	if s.Segments() <= 1 || s.Segments() >= 2 {
-		t.Errorf("the window is %.2f segments, want between one and two", s.Segments())
-	}
-}
-
 func TestSettings(t *testing.T) {
 	s := sender(t, Settings{Beta: 0.5}, 100)
 	lose(s)
