@@ -125,7 +125,7 @@ type markedWindow struct {
 }
 
 func (m *markedWindow) endRound(a *core.Ack) {
-	if m.limit == 0 || a.Phase.Reducing() {
+	if m.limit == 0 || a.Phase.Reducing() || !a.WindowLimited {
 		return
 	}
 	m.limit += a.MSS

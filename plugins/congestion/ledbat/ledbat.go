@@ -109,7 +109,11 @@ func (l *controller) OnAck(c *core.Control, a *core.Ack) {
 	}
 	step := int(l.fraction)
 	l.fraction -= float64(step)
-	c.Window = max(c.Window+step, minWindow*a.MSS)
+	least := minWindow * a.MSS
+	if !a.WindowLimited { // a mark may have left less, and this ACK is no reason to grow
+		least = min(least, c.Window)
+	}
+	c.Window = max(c.Window+step, least)
 	if step < 0 {
 		c.Threshold = min(c.Threshold, c.Window) // or slow start would undo it
 	}
