@@ -23,12 +23,12 @@ const (
 
 // monitor watches one link's driver. It needs no lock of the stack's.
 type monitor struct {
-	driver   drivers.Driver
-	reports  bool // the driver is a drivers.Reporter
-	log      *slog.Logger
-	armed    atomic.Bool // a check is to come
-	totals   linkTotals
-	panicked sync.Once
+	driver     drivers.Driver
+	sendsLater bool // the driver may, and reports how that went
+	log        *slog.Logger
+	armed      atomic.Bool // a check is to come
+	totals     linkTotals
+	panicked   sync.Once
 
 	mu          sync.Mutex // guards the rest
 	timer       *time.Timer
@@ -43,14 +43,16 @@ type monitor struct {
 // newMonitor takes a nil logger for none.
 func newMonitor(name string, driver drivers.Driver, log *slog.Logger) *monitor {
 	m := &monitor{driver: driver, log: cmp.Or(log, slog.New(slog.DiscardHandler)).With("link", name)}
-	_, m.reports = driver.(drivers.Reporter)
+	_, reports := driver.(drivers.Reporter)
+	_, atOnce := driver.(interface{ SendsAtOnce() })
+	m.sendsLater = reports && !atOnce
 	return m
 }
 
 // written takes the error of each call of the driver's Write.
 func (m *monitor) written(err error) {
 	failed := err != nil && !errors.Is(err, drivers.ErrFull) && !errors.Is(err, net.ErrClosed)
-	needsTimer := m.reports && !m.armed.Load()
+	needsTimer := m.sendsLater && !m.armed.Load()
 	if !failed && !needsTimer {
 		return
 	}

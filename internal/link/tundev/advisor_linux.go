@@ -1,6 +1,7 @@
 package tundev
 
 import (
+	"errors"
 	"net/netip"
 	"slices"
 	"time"
@@ -10,48 +11,54 @@ import (
 // forward it, it cuts it into single segments, which is several times slower than passing
 // on trains of 64 KiB. A packet filter may drop it for its length of zero, or redirect it.
 //
-// The advisor joins only on the word of a recent survey of the device's namespace. A
-// survey can wait for the kernel's locks, so it has its own goroutine, which a Write
-// starts: an idle link costs nothing. Surveys are repeated rather than driven by the
-// kernel's notices, as iptables-legacy sends none. The rules of nftables have a number
-// that is quick to read, so Write itself checks that far more often.
+// The advisor joins only on the word of a survey of the device's namespace. A survey
+// can wait for the kernel's locks, so it has its own goroutine. Any system call that
+// may wait also wakes the Go runtime's monitor thread, which then costs a download a
+// fifth of its speed. So surveys are not repeated. Write looks for signs of a change,
+// by calls that never wait, and an idle link costs nothing.
 const (
-	surveyInterval = 50 * time.Millisecond
-	surveyLife     = 250 * time.Millisecond
-	rulesInterval  = 2 * time.Millisecond
+	checkInterval  = 2 * time.Millisecond
+	surveyInterval = 50 * time.Millisecond // at least, however often things change
 )
 
 // survey is what a namespace was like at one time.
 type survey struct {
-	at         time.Time
-	local      []netip.Prefix // the destinations to join for
-	generation uint32         // of nftables' rules
+	local []netip.Prefix // the destinations to join for
+	// unsure says that the namespace changed meanwhile, so that another survey is due.
+	unsure bool
 }
 
-// surveyor is what an advisor needs of an observer.
+// surveyor is what an advisor needs of an observer. It gets one call at a time.
 type surveyor interface {
 	survey() survey
-	rulesAreStill(generation uint32) bool
+	// changed reports whether the last survey may be out of date. It never waits.
+	changed() bool
 }
 
 // survey finds no destination if anything cannot be known.
 func (o *observer) survey() survey {
-	nothing := survey{at: time.Now()}
-	filtered, generation, err := o.netfilter.isFiltered()
-	if err != nil || filtered {
-		return nothing
-	}
-	if diverted, err := o.isDiverted(); err != nil || diverted {
-		return nothing
-	}
-	local, err := o.localRoutes()
+	o.takeNotices() // the answers that follow are newer
+	local, err := o.joinableRoutes()
 	if err != nil {
-		return nothing
+		return survey{unsure: errors.Is(err, errInterrupted)}
 	}
-	return survey{at: nothing.at, local: local, generation: generation}
+	return survey{local: local}
 }
 
-func (o *observer) rulesAreStill(generation uint32) bool { return o.netfilter.isStill(generation) }
+func (o *observer) joinableRoutes() ([]netip.Prefix, error) {
+	if o.notices == nil {
+		return nil, nil
+	}
+	if filtered, err := o.netfilter.isFiltered(); err != nil || filtered {
+		return nil, err
+	}
+	if diverted, err := o.isDiverted(); err != nil || diverted {
+		return nil, err
+	}
+	return o.localRoutes()
+}
+
+func (o *observer) changed() bool { return o.takeNotices() || o.netfilter.changed() }
 
 // advisor says for which destinations to join trains. It belongs to the writer.
 type advisor struct {
@@ -59,45 +66,49 @@ type advisor struct {
 	results   chan survey
 	surveying bool
 	latest    survey
-	checkedAt time.Time // when the rules were last seen to be the survey's
+
+	surveyedAt, checkedAt time.Time
 
 	// The answer of latest for the last destination, as most trains follow one to the same.
 	last        netip.Addr
 	lastIsLocal bool
 }
 
-func newAdvisor(s surveyor) *advisor { return &advisor{surveyor: s, results: make(chan survey, 1)} }
-
-// helps never waits. It says no until it knows better.
-func (a *advisor) helps(to netip.Addr) bool {
-	now := time.Now()
-	a.renew(now)
-	if now.Sub(a.latest.at) > surveyLife || !a.isLocal(to) {
-		return false
-	}
-	if now.Sub(a.checkedAt) >= rulesInterval {
-		if !a.surveyor.rulesAreStill(a.latest.generation) {
-			return false
-		}
-		a.checkedAt = now
-	}
-	return true
+// newAdvisor waits for a first survey.
+func newAdvisor(s surveyor) *advisor {
+	return &advisor{surveyor: s, results: make(chan survey, 1), latest: s.survey()}
 }
 
-// renew takes a survey that is finished, or starts one that is due.
-func (a *advisor) renew(now time.Time) {
-	if a.surveying {
-		select {
-		case a.latest = <-a.results:
-			a.surveying = false
-			a.last = netip.Addr{}
-		default:
-			return
-		}
+// helps never waits. It says no while it is unsure.
+func (a *advisor) helps(to netip.Addr) bool {
+	if a.surveying && !a.takeSurvey() {
+		return false
 	}
-	if now.Sub(a.latest.at) >= surveyInterval {
+	now := time.Now()
+	if !a.latest.unsure && now.Sub(a.checkedAt) >= checkInterval {
+		a.checkedAt = now
+		a.latest.unsure = a.surveyor.changed()
+	}
+	if !a.latest.unsure {
+		return a.isLocal(to)
+	}
+	if now.Sub(a.surveyedAt) >= surveyInterval {
+		a.surveyedAt = now
 		a.surveying = true
 		go func() { a.results <- a.surveyor.survey() }()
+	}
+	return false
+}
+
+// takeSurvey reports whether the survey that was under way is finished.
+func (a *advisor) takeSurvey() bool {
+	select {
+	case a.latest = <-a.results:
+		a.surveying = false
+		a.last = netip.Addr{}
+		return true
+	default:
+		return false
 	}
 }
 

@@ -9,22 +9,23 @@ import (
 
 // namespace is a surveyor whose surveys take as long as the test says.
 type namespace struct {
-	local      []netip.Prefix
-	generation uint32
-	delay      time.Duration
-	surveys    int
+	local   []netip.Prefix
+	altered bool
+	delay   time.Duration
+	surveys int
 }
 
 func (n *namespace) survey() survey {
 	n.surveys++
-	s := survey{at: time.Now(), local: n.local, generation: n.generation}
+	n.altered = false
+	s := survey{local: n.local}
 	time.Sleep(n.delay)
 	return s
 }
 
-func (n *namespace) rulesAreStill(generation uint32) bool { return generation == n.generation }
+func (n *namespace) changed() bool { return n.altered }
 
-func TestAdviceRestsOnARecentSurvey(t *testing.T) {
+func TestAdviceRestsOnASurveyThatStillHolds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		n := &namespace{local: []netip.Prefix{netip.PrefixFrom(joinedHost, 32)}}
 		a := newAdvisor(n)
@@ -36,20 +37,21 @@ func TestAdviceRestsOnARecentSurvey(t *testing.T) {
 			}
 			synctest.Wait()
 		}
-		expect(0, joinedHost, false, "nothing is known yet")
-		expect(0, joinedHost, true, "the survey is done")
+		expect(0, joinedHost, true, "the first survey is done")
 		expect(0, joinedHost.Next(), false, "that address is not local")
-		n.generation++
-		expect(rulesInterval, joinedHost, false, "the rules have changed")
-		expect(surveyInterval, joinedHost, false, "the next survey has only begun")
-		expect(0, joinedHost, true, "it has found the rules harmless")
+		expect(time.Hour, joinedHost, true, "nothing has changed")
+		n.altered = true
+		expect(checkInterval, joinedHost, false, "something has changed")
+		expect(0, joinedHost, true, "a survey has found it harmless")
 
+		n.altered = true
 		n.delay = time.Second
-		expect(surveyInterval, joinedHost, true, "the last survey serves while the next is under way")
-		expect(surveyLife, joinedHost, false, "it has grown too old")
-		time.Sleep(time.Hour)
+		expect(checkInterval, joinedHost, false, "it has changed again")
+		expect(surveyInterval, joinedHost, false, "the next survey has only begun")
+		expect(surveyInterval, joinedHost, false, "it is still under way")
+		expect(time.Second, joinedHost, true, "it is done")
 		if n.surveys != 3 {
-			t.Errorf("%d surveys, want 3: one at a time, and none on an idle link", n.surveys)
+			t.Errorf("%d surveys, want 3: one at the start, and one for each change", n.surveys)
 		}
 	})
 }

@@ -57,6 +57,10 @@ func (d *Device) Stats() drivers.Stats {
 	return d.reader.drops.Stats()
 }
 
+// SendsAtOnce tells a stack that Write has the result of every send, so that it need
+// not keep asking for Stats, which is a question to the kernel.
+func (*Device) SendsAtOnce() {}
+
 // Close removes a device that Open made, and leaves any other as Open found it.
 func (d *Device) Close() (err error) {
 	d.closing.Do(func() {

@@ -34,8 +34,12 @@ func (d *Device) UseBigTCP() {
 // UseBigTCPWhereItHelps is [Device.UseBigTCP] for the trains that are known to gain
 // by it. On a device that is not observed, none is.
 func (d *Device) UseBigTCPWhereItHelps() {
-	if d.observer != nil {
-		d.UseBigTCP()
+	if d.observer == nil {
+		return
+	}
+	d.UseBigTCP()
+	if d.writer.joiner != nil {
+		d.observer.notices = subscribe(d.observer.open)
 		d.writer.advisor = newAdvisor(d.observer)
 	}
 }

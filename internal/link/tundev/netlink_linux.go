@@ -28,10 +28,15 @@ type netlinkConn struct {
 	fd     int
 	serial uint32
 	buffer []byte
+	// prompt says that the kernel answers without waiting for a lock. The calls then
+	// bypass the runtime; see advisor.
+	prompt bool
 }
 
 func newNetlinkConn(f *os.File) *netlinkConn {
 	c := &netlinkConn{file: f, fd: int(f.Fd())}
+	c.buffer = make([]byte, 32<<10)  // the most that the kernel puts in one message of a dump
+	_ = unix.SetNonblock(c.fd, true) // it cannot fail on an open socket
 	// With this the kernel filters a dump by the request's fields. Its callers filter too.
 	_ = unix.SetsockoptInt(c.fd, unix.SOL_NETLINK, unix.NETLINK_GET_STRICT_CHK, 1)
 	return c
@@ -49,24 +54,14 @@ func (c *netlinkConn) close() {
 var errInterrupted = errors.New("the list changed while it was read")
 
 // ask sends a request, and shows each the body of every answer, which lasts for that call.
-func (c *netlinkConn) ask(kind, flags uint16, request []byte, each func(body []byte)) error {
+func (c *netlinkConn) ask(kind, flags uint16, request []byte, each func(body []byte)) (err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.askLocked(kind, flags, request, each)
-}
-
-func (c *netlinkConn) askLocked(kind, flags uint16, request []byte, each func(body []byte)) (err error) {
-	if c.file == nil {
-		return net.ErrClosed
-	}
-	if c.buffer == nil {
-		c.buffer = make([]byte, 32<<10) // the most that the kernel puts in one message of a dump
-	}
 	c.serial++
 	message, _ := binary.Append(c.buffer[:0], binary.NativeEndian, unix.NlMsghdr{
 		Len: uint32(unix.SizeofNlMsghdr + len(request)), Type: kind, Flags: unix.NLM_F_REQUEST | flags, Seq: c.serial,
 	})
-	if _, err := unix.Write(c.fd, append(message, request...)); err != nil {
+	if _, err := c.call(unix.SYS_WRITEV, append(message, request...)); err != nil {
 		return err
 	}
 	for {
@@ -94,11 +89,28 @@ func (c *netlinkConn) askLocked(kind, flags uint16, request []byte, each func(bo
 
 // receive need not wait: the kernel answers within the call that asks or reads.
 func (c *netlinkConn) receive() ([]syscall.NetlinkMessage, error) {
-	n, _, err := unix.Recvfrom(c.fd, c.buffer, unix.MSG_DONTWAIT)
+	n, err := c.call(unix.SYS_READV, c.buffer)
 	if err != nil {
 		return nil, err
 	}
 	return syscall.ParseNetlinkMessage(c.buffer[:n])
+}
+
+// call is a readv or a writev.
+func (c *netlinkConn) call(number uintptr, b []byte) (int, error) {
+	switch {
+	case c.file == nil:
+		return 0, net.ErrClosed
+	case c.prompt:
+		n, errno := transfer(number, uintptr(c.fd), []unix.Iovec{vector(b)})
+		if errno != 0 {
+			return 0, errno
+		}
+		return n, nil
+	case number == unix.SYS_READV:
+		return unix.Read(c.fd, b)
+	}
+	return unix.Write(c.fd, b)
 }
 
 func statusOf(body []byte) error {

@@ -13,7 +13,10 @@ import (
 type observer struct {
 	index     int32 // the device's
 	route     *netlinkConn
+	notices   *netlinkConn // nil unless trains may be joined
 	netfilter netfilter
+	open      func(protocol int) (*os.File, error)
+	taken     bool // what takesPackets said at the last survey
 
 	mu      sync.Mutex
 	dropped uint64 // the device's count when it was last read
@@ -26,7 +29,7 @@ func (d *Device) ObserveHere() {
 	}
 	d.Observe(NetlinkSocket)
 	if d.observer != nil {
-		d.observer.netfilter.watchLegacyTables()
+		d.observer.netfilter.legacy = watchLegacyTables()
 	}
 }
 
@@ -55,7 +58,7 @@ func (d *Device) Observe(open func(protocol int) (*os.File, error)) {
 	if err != nil {
 		return
 	}
-	o := &observer{route: newNetlinkConn(f)}
+	o := &observer{route: newNetlinkConn(f), open: open}
 	// The ioctls of any socket concern its namespace.
 	request, err := unix.NewIfreq(d.name)
 	if err != nil || unix.IoctlIfreq(o.route.fd, unix.SIOCGIFINDEX, request) != nil {
@@ -72,6 +75,9 @@ func (d *Device) Observe(open func(protocol int) (*os.File, error)) {
 func (o *observer) close() {
 	o.route.close()
 	o.netfilter.close()
+	if o.notices != nil {
+		o.notices.close()
+	}
 }
 
 // link shows use the device's attributes. It fails if the device has left the namespace.
@@ -96,16 +102,19 @@ func (o *observer) takeDrops() (n uint64) {
 	return n
 }
 
+// takesPackets reports whether a link with these attributes has a master or an XDP program.
+func takesPackets(a map[uint16][]byte) bool {
+	mode := attributes(a[unix.IFLA_XDP], 0)[unix.IFLA_XDP_ATTACHED]
+	hasXDP := len(mode) > 0 && mode[0] != 0
+	return hasXDP || a[unix.IFLA_MASTER] != nil
+}
+
 // isDiverted reports whether something at the device may take its packets before IP does:
 // a VRF, an XDP program or tc's ingress filters.
 func (o *observer) isDiverted() (diverted bool, err error) {
-	err = o.link(func(a map[uint16][]byte) {
-		mode := attributes(a[unix.IFLA_XDP], 0)[unix.IFLA_XDP_ATTACHED]
-		hasXDP := len(mode) > 0 && mode[0] != 0
-		diverted = hasXDP || a[unix.IFLA_MASTER] != nil
-	})
-	if err != nil || diverted {
-		return diverted, err
+	err = o.link(func(a map[uint16][]byte) { o.taken = takesPackets(a) })
+	if err != nil || o.taken {
+		return o.taken, err
 	}
 	const ingress = 0xfffffff2 // TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_INGRESS)
 	request := struct {        // struct tcmsg

@@ -148,12 +148,13 @@ func (p *path) ack(k packet) {
 	}
 	r.Rate = float64(r.Delivered) / r.Interval.Seconds()
 	p.OnAck(&p.Control, &core.Ack{
-		Flow:      p.Flow,
-		Acked:     mss,
-		Delivered: mss,
-		Lost:      p.unreported,
-		RTT:       p.Now - k.At,
-		Rate:      r,
+		Flow:          p.Flow,
+		Acked:         mss,
+		Delivered:     mss,
+		Lost:          p.unreported,
+		WindowLimited: p.InFlight+2*mss > p.Window,
+		RTT:           p.Now - k.At,
+		Rate:          r,
 	})
 	p.unreported = 0
 }
