@@ -26,11 +26,12 @@ type badDriver struct {
 	failUntil, drainedAt time.Duration
 }
 
-// impairDriver has h's driver refuse packets at random, until calm is called.
-func impairDriver(d dice, h *host) (calm func()) {
+// impairDriver has h's driver refuse packets at random, for up to longest at a time,
+// until calm is called.
+func impairDriver(d dice, h *host, longest time.Duration) (calm func()) {
 	b := &badDriver{
 		dice: d, host: h, mishap: pick(d, 0, 0, 0.002, 0.05),
-		longest:   pick(d, time.Nanosecond, 50*time.Millisecond, 50*time.Millisecond, 30*time.Second),
+		longest:   pick(d, time.Nanosecond, 50*time.Millisecond, 50*time.Millisecond, longest),
 		perPacket: pick(d, 0, 0, 0, 100*time.Microsecond, 50*time.Millisecond), room: pick(d, 1, 8, 100),
 	}
 	h.refuse = b.refusal

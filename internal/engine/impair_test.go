@@ -25,7 +25,7 @@ type badWire struct {
 }
 
 // impair gives h's packets random faults, until calm is called.
-func impair(d dice, h *host) (calm func()) {
+func impair(d dice, h *host, longestRefusal time.Duration) (calm func()) {
 	rarely := func(p ...float64) float64 { return pick(d, append(p, 0, 0, 0)...) }
 	b := &badWire{
 		dice: d, from: h, mtu: h.info.MTU,
@@ -36,7 +36,7 @@ func impair(d dice, h *host) (calm func()) {
 		outage: rarely(0.003), narrow: rarely(0.01),
 	}
 	h.carry = b.carry
-	calmDriver := impairDriver(d, h)
+	calmDriver := impairDriver(d, h, longestRefusal)
 	calmWrites := varyWrites(d, h)
 	return func() {
 		calmWrites()

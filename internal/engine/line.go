@@ -61,6 +61,7 @@ func (e *Engine) joinLine(now core.Time, q *linkQueue, c *Conn) {
 	if !c.waiting {
 		c.waiting = true
 		q.conns.push(c)
+		e.pruneLines()
 	}
 }
 

@@ -124,12 +124,18 @@ func randomConfig(d dice) engine.Config {
 func simulate(t *testing.T, seed uint64) {
 	d := dice{rand.New(rand.NewPCG(seed, 0))}
 	offload := d.chance(0.4)
+	client := randomConfig(d)
+	server := randomConfig(d)
 	w := newWorld(t, setup{
-		a: randomConfig(d), b: randomConfig(d), ipv6: d.chance(0.4), seed: seed,
+		a: client, b: server, ipv6: d.chance(0.4), seed: seed,
 		info: drivers.Info{MTU: pick(d, 1280, 1500, 1500, 9000), ChecksumOffload: offload, SegmentOffload: offload},
 	})
-	calm := impair(d, w.a)
-	calmBack := impair(d, w.b)
+	longestRefusal := 30 * time.Second
+	if server.Limits.HalfOpen == 1 { // an ACK that comes after its cookie has expired is rightly reset
+		longestRefusal = 2 * time.Second
+	}
+	calm := impair(d, w.a, longestRefusal)
+	calmBack := impair(d, w.b, longestRefusal)
 
 	// Each end sends the stream that the dialler's port and its own side decide.
 	var apps []*app
