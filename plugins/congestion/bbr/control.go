@@ -16,11 +16,10 @@ func (b *controller) bdp() float64       { return b.volume(b.bandwidth()) }
 // rateInDoubt reports whether there is a sign that max_bw is more than the path gives:
 // a lower rate behind a standing queue or, where the buffer is too small for one, a far lower rate.
 func (b *controller) rateInDoubt(f *core.Flow) bool {
-	share := 0.5
 	if f.SmoothedRTT > b.delay.least.rtt*3/2 {
-		share = 0.9
+		return b.maxBW.latest < 0.9*b.maxBW.value()
 	}
-	return b.pipeFilled && b.maxBW.latest < share*b.maxBW.value()
+	return b.pipeFilled && b.maxBW.latest < 0.5*b.maxBW.value()
 }
 
 // volume returns what the path holds at a rate, without a queue.

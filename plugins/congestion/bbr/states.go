@@ -101,6 +101,9 @@ func (b *controller) advanceProbeRTT(c *core.Control, s *sample) {
 		*w = slowdown{began: s.Now, pipe: unbounded}
 		if b.rateInDoubt(&s.Flow) {
 			w.pipe = b.volume(gains[up].pacing * b.maxBW.latest)
+			// Startup ends too. Its plateau takes three rounds that ProbeRTT does not
+			// cover, and behind such a queue there may never be one.
+			b.pipeFilled = true
 		}
 		b.round.restart(&s.Flow)
 	}
