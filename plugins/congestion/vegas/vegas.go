@@ -4,7 +4,8 @@
 // place of the paper's early retransmission, and a loss halves the window.
 //
 // The paper keeps its least round trip for ever, and so starves once the route
-// grows longer. Here package basertt measures it afresh twice a minute.
+// grows longer. Here package basertt measures it afresh twice a minute. A long queue
+// that this shows to be the flow's own is given up at once.
 package vegas
 
 import (
@@ -74,6 +75,7 @@ type controller struct {
 	resting bool
 	base    basertt.Meter
 	queued  float64 // the paper's Diff, in segments
+	judged  round   // the round that queued comes from
 }
 
 // round is what the ACKs of one round trip have shown.
@@ -87,6 +89,7 @@ type round struct {
 func (v *controller) OnAck(c *core.Control, a *core.Ack) {
 	if v.base.OnAck(c, a) {
 		v.round = round{}
+		v.shed(c, a)
 		return
 	}
 	if a.Phase != core.PhaseOpen {
@@ -115,9 +118,25 @@ func (v *controller) OnAck(c *core.Control, a *core.Ack) {
 	}
 }
 
+// shed gives up a queue that was most of the round trip and that a drain has removed.
+// At a segment a round, a link that has slowed could keep seconds of queue for an hour.
+// Without a drain, such a queue cannot be told from a longer route.
+func (v *controller) shed(c *core.Control, a *core.Ack) {
+	if a.RTT <= 0 || a.RTT > v.judged.rtt/2 {
+		return
+	}
+	pipe := float64(v.judged.window) * float64(a.RTT) / float64(v.judged.rtt)
+	enough := max(int(pipe+v.shared.Beta*float64(a.MSS)), 2*a.MSS)
+	if enough < c.Window {
+		c.Window = enough
+		c.Threshold = min(c.Threshold, enough)
+	}
+}
+
 // measure sets queued to the expected rate less the actual, times the base RTT.
 func (v *controller) measure(mss int) {
 	r := &v.round
+	v.judged = *r
 	v.queued = float64(r.window) / float64(mss) * float64(max(r.rtt-v.base.Base(), 0)) / float64(r.rtt)
 }
 
