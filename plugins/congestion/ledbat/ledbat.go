@@ -93,7 +93,8 @@ func (l *controller) OnAck(c *core.Control, a *core.Ack) {
 	if a.Phase.Reducing() {
 		return
 	}
-	offTarget := 1 - float64(l.delay.queueing)/float64(l.target())
+	queueing := max(l.delay.queueing-l.spacing.slowdown(), 0)
+	offTarget := 1 - float64(queueing)/float64(l.target())
 	if l.shared.NoSlowStart || offTarget < 0.5 {
 		c.Threshold = min(c.Threshold, c.Window)
 	}
@@ -117,6 +118,17 @@ func (l *controller) OnAck(c *core.Control, a *core.Ack) {
 	if step < 0 {
 		c.Threshold = min(c.Threshold, c.Window) // or slow start would undo it
 	}
+	if offTarget < 0 {
+		l.probe(c, a)
+	}
+}
+
+// probe lets a few segments leave together now and then while the window is at its least.
+// Their spacing tells a link that has slowed, which may be idle, from another flow's queue.
+func (l *controller) probe(c *core.Control, a *core.Ack) {
+	if c.Window == minWindow*a.MSS && a.WindowLimited && l.spacing.probeDue(a) {
+		c.Window = min(a.InFlight, a.MSS) + probeSegments*a.MSS
+	}
 }
 
 // paceSlowStart spreads out all but the first, small flights. A burst's own queue would
@@ -134,7 +146,7 @@ func paceSlowStart(c *core.Control, a *core.Ack) {
 // second of two segments, which waited for the first. If that alone were above the
 // target, the window would stay at its least on an idle link.
 func (l *controller) target() time.Duration {
-	return min(max(l.shared.Target, 2*l.spacing.least), maxTarget)
+	return min(max(l.shared.Target, 2*l.spacing.present()), maxTarget)
 }
 
 // tether keeps the window near the data in flight. The RFC does so on each ACK,
