@@ -5,7 +5,6 @@ import (
 	"math"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stackhost/stackhost/internal/test/battery"
 	"github.com/stackhost/stackhost/plugins"
@@ -25,19 +24,9 @@ var promises = map[string]func(*battery.Scenario){
 	"congestion westwood": fillsTheQueue,
 	"congestion dctcp":    fillsTheQueue, // it is Reno where nothing marks
 	"congestion cubic":    followsTheClock,
-	"congestion vegas": func(s *battery.Scenario) {
-		// It sheds a segment a round trip: here 225 of them, at up to 3 s each.
-		if s.Name == "rate falls at 300 ms" {
-			postpone(s, 8*time.Minute)
-		}
-	},
 	"congestion ledbat": func(s *battery.Scenario) {
-		// A slower link takes longer for a packet, which looks like a queue until the
-		// base delay is forgotten (RFC 6817 §2.5). A changing one is never filled.
-		if strings.HasPrefix(s.Name, "rate falls") {
-			postpone(s, 11*time.Minute)
-			s.Want.Use = 0.8
-		}
+		// It yields to every passing queue, and grows a segment a round trip. So a
+		// link whose rate keeps changing is never filled.
 		if s.Cellular > 0 || s.Name == "rate swings" {
 			s.Want.Use = 0.35
 		}
@@ -61,11 +50,6 @@ func followsTheClock(s *battery.Scenario) {
 	if strings.Contains(s.Name, "hours") {
 		s.Want.Loss = 0.12
 	}
-}
-
-func postpone(s *battery.Scenario, by time.Duration) {
-	s.Settled += by
-	s.Duration += by
 }
 
 func adapt(e plugins.Entry, s battery.Scenario) battery.Scenario {

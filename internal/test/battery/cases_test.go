@@ -51,6 +51,31 @@ func TestBBRFollowsALinkThatSlows(t *testing.T) {
 	}
 }
 
+func TestBBRFollowsALinkThatSlowsDuringStartup(t *testing.T) {
+	for _, queue := range []string{"500pkt", "3000pkt"} {
+		run := simulate(t, `{duration: 100s, warmup: 60s, tcp: {congestion: bbr}, flows: [{}],
+			path: {rate: 20Mbit, rtt: 200ms, queue: %s, events: [{at: 2s, rate: 1Mbit}]}}`, queue)
+		within(t, "use", run.Utilization, 0.9, 1)
+		within(t, "95th percentile of the queueing delay", run.Path.QueueDelayP95, 0, 0.25)
+	}
+}
+
+func TestVegasGivesUpItsQueueOnALinkThatSlows(t *testing.T) {
+	run := simulate(t, `{duration: 150s, warmup: 90s, tcp: {congestion: vegas}, flows: [{}],
+		path: {rate: 20Mbit, rtt: 200ms, queue: 500pkt, events: [{at: 7s, rate: 300kbit}]}}`)
+	within(t, "use", run.Utilization, 0.9, 1)
+	within(t, "median queueing delay", run.Path.QueueDelayP50, 0, 0.24)
+}
+
+func TestLEDBATFillsALinkThatSlows(t *testing.T) {
+	for _, rate := range []string{"1Mbit", "300kbit"} {
+		run := simulate(t, `{duration: 150s, warmup: 90s, tcp: {congestion: ledbat}, flows: [{}],
+			path: {rate: 20Mbit, rtt: 200ms, queue: 500pkt, events: [{at: 2s, rate: %s}]}}`, rate)
+		within(t, "use of "+rate, run.Utilization, 0.85, 1)
+		within(t, "median queueing delay", run.Path.QueueDelayP50, 0, 0.1)
+	}
+}
+
 func TestBBRBearsACellularLinkWithALongQueue(t *testing.T) {
 	trial := battery.Trial{TCP: "congestion: bbr"}
 	trial.Scenario = battery.Scenario{
