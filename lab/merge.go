@@ -83,7 +83,8 @@ func gather(dirs []string) (whole *Results, homes []string, err error) {
 		}
 		switch {
 		case !reflect.DeepEqual(part, whole):
-			return nil, nil, fmt.Errorf("%s is from another study than %s: their scenarios, traces or --set differ",
+			return nil, nil, fmt.Errorf(
+				"%s is from another study than %s: their scenarios, traces, --set or releases differ",
 				dir, dirs[0])
 		case shard.Count != len(homes):
 			return nil, nil, fmt.Errorf("%s is one of %d shards, but %s is one of %d",

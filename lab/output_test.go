@@ -96,7 +96,7 @@ func TestMergeRefusesWhatIsNotOneStudy(t *testing.T) {
 	for want, dirs := range map[string][]string{
 		"missing: 1/2":      {a},
 		"given twice":       {a, b, a},
-		"another study":     {a, shard(t, parse(t, swept, "duration=60ms", "sample_interval=10ms"), 1, 2)},
+		"releases differ":   {a, shard(t, parse(t, swept, "duration=60ms", "sample_interval=10ms"), 1, 2)},
 		"one of 3 shards":   {a, shard(t, study, 1, 3)},
 		"not a shard":       {a, shard(t, study, 0, 0)},
 		"no finished shard": {a, t.TempDir()},
