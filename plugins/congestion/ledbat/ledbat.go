@@ -7,6 +7,9 @@
 // sender that never pauses would take its own queue for base delay, and add the
 // target to it every ten minutes. So package basertt empties the queue once a minute.
 // Until it first does, a flow that starts late gets more than an earlier one.
+//
+// A segment takes longer on a link that has slowed. The RFC counts that as a queue
+// until the base delay is forgotten. Here it is measured, and left out.
 package ledbat
 
 import (
