@@ -1,11 +1,14 @@
 package impair_test
 
 import (
+	"net/netip"
 	"path/filepath"
 	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/gopacket/gopacket/layers"
 
 	"github.com/stackhost/stackhost/drivers"
 	"github.com/stackhost/stackhost/drivers/capture"
@@ -97,4 +100,68 @@ func TestWrappersAddToTheDriversDrops(t *testing.T) {
 		synctest.Wait()
 		drivertest.WantDrops(t, d, "out loss 5, out no_peer 15")
 	})
+}
+
+// failingLater takes every packet, and then reports that it has not sent it.
+type failingLater struct {
+	drivers.Driver
+	stats drivers.Stats
+}
+
+func (f *failingLater) Write(batch []drivers.Packet) (int, error) {
+	for i := range batch {
+		f.stats.UnsentPackets++
+		f.stats.UnsentBytes += uint64(batch[i].Len())
+	}
+	return len(batch), nil
+}
+
+func (f *failingLater) Stats() drivers.Stats { return f.stats }
+
+func TestUnsentIsInTheWritersTerms(t *testing.T) {
+	addr := netip.MustParseAddr("10.0.0.1")
+	data := drivertest.Build(t, addr, addr.Next(), &layers.TCP{ACK: true}, make([]byte, 9500))
+	batch := append(full(t, 2), drivers.Packet{Data: data, SegmentSize: 1000, Checksum: drivers.ChecksumVerified})
+	all := [2]uint64{3, uint64(3000 + len(data))}
+	for name, c := range map[string]struct {
+		s       impair.Settings
+		refusal error
+		later   bool
+		unsent  [2]uint64
+	}{
+		"sent":                  {},
+		"sent twice":            {s: impair.Settings{Duplicate: 1}},
+		"lost on the path":      {s: impair.Settings{LossEvery: 2}},
+		"refused":               {refusal: syscall.EIO, unsent: all},
+		"refused twice":         {s: impair.Settings{Duplicate: 1}, refusal: syscall.EIO, unsent: all},
+		"failed after the call": {s: impair.Settings{Duplicate: 1}, later: true, unsent: all},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			info := drivers.Info{MTU: 1500, ChecksumOffload: true, SegmentOffload: true}
+			var inner drivers.Driver = direct.New(info, func([]drivers.Packet) error { return c.refusal })
+			if c.later {
+				inner = &failingLater{Driver: inner}
+			}
+			c.s.Delay = time.Second
+			d, err := impair.Wrap(inner, c.s)
+			if err != nil {
+				t.Fatal(err)
+			}
+			drivertest.Own(t, d)
+			unsent := func() [2]uint64 {
+				synctest.Wait()
+				s := drivers.StatsOf(d)
+				return [2]uint64{s.UnsentPackets, s.UnsentBytes}
+			}
+			drivertest.Write(t, d, batch...)
+			// A stack's count never goes back, so what may yet fail must not be in it.
+			if got := unsent(); c.s.LossEvery == 0 && got != all {
+				t.Errorf("%s: on the way, %v are unsent, not %v", name, got, all)
+			}
+			time.Sleep(2 * time.Second)
+			if got := unsent(); got != c.unsent {
+				t.Errorf("%s: in the end, %v are unsent, not %v", name, got, c.unsent)
+			}
+		})
+	}
 }

@@ -42,6 +42,7 @@ func Wrap(inner drivers.Driver, s Settings) (drivers.Driver, error) {
 	l := &link{inner: inner, info: info}
 	l.in = l.newLane(drivers.In, path, s.Seed)
 	l.out = l.newLane(drivers.Out, path, ^s.Seed)
+	l.out.ledger = &l.ledger
 	sent := make(chan struct{})
 	var running sync.WaitGroup
 	running.Go(l.receive)
@@ -78,29 +79,18 @@ type link struct {
 	info    drivers.Info
 	in, out *lane
 	close   func() error
-	reading []*drivers.Packet // scratch for Read
+	reading []*parcel // scratch for Read
 
 	drops   drops.Counter
 	written atomic.Uint64 // packets that the driver has taken
-	// What the driver has refused.
-	failedPackets, failedBytes atomic.Uint64
+	ledger  ledger
 }
 
 func (l *link) Info() drivers.Info { return l.info }
 func (l *link) Close() error       { return l.close() }
 
 // Stats counts a packet that the path loses as sent, as the sender on a real path would.
-func (l *link) Stats() drivers.Stats {
-	s := l.drops.AddTo(drivers.StatsOf(l.inner))
-	s.UnsentPackets += l.failedPackets.Load()
-	s.UnsentBytes += l.failedBytes.Load()
-	if l.info.SegmentOffload {
-		// These count the pieces of trains, which our caller cannot set against its own count.
-		s.UnsentPackets = 0
-		s.UnsentBytes = 0
-	}
-	return s
-}
+func (l *link) Stats() drivers.Stats { return l.drops.AddTo(l.ledger.statsOf(l.inner)) }
 
 // WaitWritable never waits, as a full queue drops packets as a router's does.
 func (l *link) WaitWritable() error { return l.out.failure() }
@@ -139,7 +129,7 @@ func (l *link) Read(batch []drivers.Packet) (n int, err error) {
 	}
 	for i, p := range l.reading {
 		room := batch[i].Data[:0]
-		batch[i] = *p
+		batch[i] = p.Packet
 		batch[i].Data = p.AppendTo(room)
 		spare.Put(p)
 	}
@@ -178,7 +168,7 @@ func (l *link) receive() {
 // send empties the outward lane until it has stopped and holds nothing.
 func (l *link) send() {
 	defer l.failOnPanic()
-	var due []*drivers.Packet
+	var due []*parcel
 	var batch []drivers.Packet
 	for {
 		var err error
@@ -188,9 +178,9 @@ func (l *link) send() {
 		}
 		batch = batch[:0]
 		for _, p := range due {
-			batch = append(batch, *p)
+			batch = append(batch, p.Packet)
 		}
-		l.write(batch)
+		l.write(batch, due)
 		if err != nil {
 			return
 		}
@@ -200,31 +190,28 @@ func (l *link) send() {
 	}
 }
 
-// write waits for room, and loses a packet that the driver refuses.
-func (l *link) write(batch []drivers.Packet) {
+// write waits for room, and loses a packet that the driver refuses. batch holds the packets of due.
+func (l *link) write(batch []drivers.Packet, due []*parcel) {
 	for len(batch) > 0 {
 		n, err := l.inner.Write(batch)
+		l.ledger.pass(due[:n])
 		batch = batch[n:]
+		due = due[n:]
 		l.written.Add(uint64(n))
 		switch {
 		case len(batch) == 0:
 		case !errors.Is(err, drivers.ErrFull):
-			l.lose(batch[:1], err)
+			l.drops.SendError(err)
 			batch = batch[1:]
+			due = due[1:]
 		default:
 			if err := l.inner.WaitWritable(); err != nil {
-				l.lose(batch, err)
+				for range batch {
+					l.drops.SendError(err)
+				}
 				l.out.stop(err)
 				return
 			}
 		}
-	}
-}
-
-func (l *link) lose(batch []drivers.Packet, err error) {
-	for i := range batch {
-		l.drops.SendError(err)
-		l.failedPackets.Add(1)
-		l.failedBytes.Add(uint64(batch[i].Len()))
 	}
 }

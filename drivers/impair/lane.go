@@ -21,30 +21,31 @@ const (
 // pathFull is the reason for a drop beyond maxHeld. The path model names its own.
 const pathFull = "path_full"
 
-var spare = sync.Pool{New: func() any { return new(drivers.Packet) }}
+var spare = sync.Pool{New: func() any { return new(parcel) }}
 
 // lane is one direction. One goroutine puts, and one takes.
 type lane struct {
 	start     time.Time
 	direction drivers.Direction
 	drops     *drops.Counter
+	ledger    *ledger // nil on the way in
 	framing   drivers.Framing
 	wake      chan struct{}
 	timer     *time.Timer
 
 	mu     sync.Mutex
-	path   *netem.Path[*drivers.Packet]
+	path   *netem.Path[*parcel]
 	cutter offload.Cutter
-	held   int             // bytes
-	twin   *drivers.Packet // a duplicate that is yet to be taken
-	alarm  time.Duration   // when the taker will look again by itself
+	held   int           // bytes
+	twin   *parcel       // a duplicate that is yet to be taken
+	alarm  time.Duration // when the taker will look again by itself
 	err    error
 }
 
 func (l *link) newLane(direction drivers.Direction, c netem.Config, seed uint64) *lane {
 	return &lane{
 		start: time.Now(), direction: direction, drops: &l.drops, framing: l.info.Framing,
-		wake: make(chan struct{}, 1), timer: time.NewTimer(never), path: netem.New[*drivers.Packet](c, seed),
+		wake: make(chan struct{}, 1), timer: time.NewTimer(never), path: netem.New[*parcel](c, seed),
 	}
 }
 
@@ -78,19 +79,19 @@ func (l *lane) put(batch []drivers.Packet) error {
 	if l.err != nil {
 		return l.err
 	}
+	if l.ledger != nil {
+		l.ledger.take(batch)
+	}
 	now := time.Since(l.start)
 	for i := range batch {
 		p := &batch[i]
 		h := locate(p.Data, l.framing)
 		if p.SegmentSize == 0 {
-			l.offer(now, clone(p), h)
+			l.offer(now, clone(p, sizeOf(p)), h)
 		} else if train, ok := h.cuttable(p); ok {
-			l.cutter.LinkHeader = h.ip
-			for data := range l.cutter.Packets(&train) {
-				l.offer(now, clone(&drivers.Packet{Data: data}), h)
-			}
+			l.offerPieces(now, &train, sizeOf(p), h)
 		} else {
-			l.drops.Add(l.direction, drops.Malformed, 1)
+			l.drop(drops.Malformed, sizeOf(p))
 		}
 	}
 	if at, ok := l.path.Deadline(); ok && at < l.alarm {
@@ -99,30 +100,53 @@ func (l *lane) put(batch []drivers.Packet) error {
 	return nil
 }
 
-func (l *lane) offer(now time.Duration, p *drivers.Packet, h headers) {
+// offerPieces cuts up a train, and divides its share among the pieces.
+func (l *lane) offerPieces(now time.Duration, train *drivers.Packet, share tally, h headers) {
+	l.cutter.LinkHeader = h.ip
+	var last *parcel
+	for data := range l.cutter.Packets(train) {
+		if last != nil {
+			last.share.bytes = min(share.bytes, uint64(train.SegmentSize))
+			share.bytes -= last.share.bytes
+			l.offer(now, last, h)
+		}
+		last = clone(&drivers.Packet{Data: data}, tally{})
+	}
+	last.share = share
+	l.offer(now, last, h)
+}
+
+func (l *lane) drop(reason string, share tally) {
+	l.drops.Add(l.direction, reason, 1)
+	if l.ledger != nil {
+		l.ledger.lose(share)
+	}
+}
+
+func (l *lane) offer(now time.Duration, p *parcel, h headers) {
 	if l.held > maxHeld {
-		l.drops.Add(l.direction, pathFull, 1)
+		l.drop(pathFull, p.share)
 		spare.Put(p)
 		return
 	}
 	l.held += cap(p.Data) + overhead
-	l.path.Send(now, netem.Packet[*drivers.Packet]{
+	l.path.Send(now, netem.Packet[*parcel]{
 		Value: p, Size: len(p.Data) - h.ip, ECT: h.markable(p.Data), Data: !h.bareTCP(p.Data),
 	})
 }
 
 // clone returns a copy of p, all in Data.
-func clone(p *drivers.Packet) *drivers.Packet {
-	c, _ := spare.Get().(*drivers.Packet)
+func clone(p *drivers.Packet, share tally) *parcel {
+	c, _ := spare.Get().(*parcel)
 	data := p.AppendTo(c.Data[:0])
-	*c = *p
+	*c = parcel{*p, share}
 	c.Data = data
 	c.Tail = nil
 	return c
 }
 
 // take waits for a packet to arrive, and appends up to limit to the empty due.
-func (l *lane) take(due []*drivers.Packet, limit int) ([]*drivers.Packet, error) {
+func (l *lane) take(due []*parcel, limit int) ([]*parcel, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for l.err == nil {
@@ -148,13 +172,13 @@ func (l *lane) take(due []*drivers.Packet, limit int) ([]*drivers.Packet, error)
 }
 
 // rest returns all that would ever arrive from a lane that has stopped.
-func (l *lane) rest() []*drivers.Packet {
+func (l *lane) rest() []*parcel {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.arrived(nil, maxHeld, never)
 }
 
-func (l *lane) arrived(due []*drivers.Packet, limit int, now time.Duration) []*drivers.Packet {
+func (l *lane) arrived(due []*parcel, limit int, now time.Duration) []*parcel {
 	for len(due) < limit {
 		if l.twin != nil {
 			due = append(due, l.twin)
@@ -168,7 +192,7 @@ func (l *lane) arrived(due []*drivers.Packet, limit int, now time.Duration) []*d
 		p := e.Value
 		l.held -= cap(p.Data) + overhead
 		if e.Drop != netem.Delivered {
-			l.drops.Add(l.direction, e.Drop.String(), 1)
+			l.drop(e.Drop.String(), p.share)
 			spare.Put(p)
 			continue
 		}
@@ -177,7 +201,7 @@ func (l *lane) arrived(due []*drivers.Packet, limit int, now time.Duration) []*d
 		}
 		due = append(due, p)
 		if e.Duplicated {
-			l.twin = clone(p)
+			l.twin = clone(&p.Packet, tally{})
 		}
 	}
 	return due
