@@ -172,6 +172,7 @@ func (l *Layer) giveUp(link int, a netip.Addr, owner mac) {
 		}
 		l.failQueuedFrom(i, a, cause)
 		if k.has(a) {
+			k.stats.duplicates += string(a.AsSlice())
 			l.leave(i, solicitedNode(a))
 		}
 	}

@@ -16,6 +16,7 @@ func (l *Layer) enableIPv6(link int) {
 	if !slices.ContainsFunc(k.addresses, func(p netip.Prefix) bool { return isScoped(p.Addr()) }) {
 		a := linkLocalOf(k.ethernet.mac)
 		l.roles[a] = roleOwn
+		k.stats.LinkLocal = a
 		k.addresses = append(k.addresses, netip.PrefixFrom(a, 64))
 		l.log.Info("the link has a link-local address", "link", k.stats.Name, "address", a)
 	}

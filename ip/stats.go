@@ -1,5 +1,10 @@
 package ip
 
+import (
+	"net/netip"
+	"slices"
+)
+
 // Stats holds a layer's counters.
 //
 // Engine only.
@@ -18,6 +23,20 @@ type LinkStats struct {
 	PacketsOut, BytesOut uint64
 	// WriteErrors counts failed writes, other than those to a full link.
 	WriteErrors uint64
+	// LinkLocal is the address that an Ethernet link has made from its MAC. It is zero
+	// if the link has no IPv6, or was given a link-local address.
+	LinkLocal netip.Addr
+
+	duplicates string // 16 bytes each; a slice would keep LinkStats from being comparable
+}
+
+// Duplicates returns the link's IPv6 addresses that are unused because another host has them.
+func (s LinkStats) Duplicates() []netip.Addr {
+	var all []netip.Addr
+	for b := range slices.Chunk([]byte(s.duplicates), 16) {
+		all = append(all, netip.AddrFrom16([16]byte(b)))
+	}
+	return all
 }
 
 type dropReason uint8

@@ -44,6 +44,10 @@ type Link struct {
 	SentPackets     uint64   `json:"sent_packets"`
 	SentBytes       uint64   `json:"sent_bytes"`
 	WriteErrors     uint64   `json:"write_errors"`
+	// LinkLocal is the address that the link has made for itself, if any. It is not in Addresses.
+	LinkLocal string `json:"link_local,omitempty"`
+	// Duplicates are those of Addresses and LinkLocal that were given up to another host.
+	Duplicates []string `json:"duplicate_addresses,omitempty"`
 	// Drops are those of the link's driver and its wrappers. Without any, the key is left out.
 	Drops []LinkDrop `json:"drops,omitempty"`
 }

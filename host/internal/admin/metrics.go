@@ -96,6 +96,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		emit("link_sent_packets_total", "IP packets sent.", float64(l.SentPackets), "link", l.Name)
 		emit("link_sent_bytes_total", "Bytes of IP packets sent.", float64(l.SentBytes), "link", l.Name)
 		emit("link_write_errors_total", "Writes that the driver failed.", float64(l.WriteErrors), "link", l.Name)
+		emit("link_duplicate_addresses", "Addresses given up because another host has them.",
+			float64(len(l.Duplicates)), "link", l.Name)
 		for _, d := range l.Drops {
 			emit("link_drops_total", "Packets that the driver or a wrapper dropped.", float64(d.Packets),
 				"link", l.Name, "direction", d.Direction, "reason", d.Reason)

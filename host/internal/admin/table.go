@@ -69,7 +69,7 @@ func StatusTable(s Status) string {
 
 	t.section(len(s.Links), "LINK", "DRIVER", "ADDRESSES", "RX-PACKETS", "RX-BYTES", "TX-PACKETS", "TX-BYTES", "ERRORS")
 	for _, l := range s.Links {
-		t.row(l.Name, l.Driver, strings.Join(l.Addresses, ","),
+		t.row(l.Name, l.Driver, addressList(l),
 			l.ReceivedPackets, l.ReceivedBytes, l.SentPackets, l.SentBytes, l.WriteErrors)
 	}
 	t.section(len(s.Services), "SERVICE", "ON", "LISTEN", "CONGESTION")
@@ -125,4 +125,18 @@ func ConnsTable(conns []Conn) string {
 			c.Retransmits, c.Acknowledged, c.Received, strings.Join(gauges, " "))
 	}
 	return t.String()
+}
+
+// addressList returns all of a link's addresses as one cell, and marks those that it has given up.
+func addressList(l Link) string {
+	all := slices.Clone(l.Addresses)
+	if l.LinkLocal != "" {
+		all = append(all, l.LinkLocal)
+	}
+	for i, a := range all {
+		if slices.Contains(l.Duplicates, a) {
+			all[i] += "(duplicate)"
+		}
+	}
+	return strings.Join(all, ",")
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"net/netip"
 	"os"
 	"slices"
 	"time"
@@ -66,6 +67,16 @@ func (in *Instance) Status() admin.Status {
 		}
 		for _, a := range l.Addresses {
 			link.Addresses = append(link.Addresses, a.String())
+		}
+		own := netip.PrefixFrom(counts.LinkLocal, 64)
+		if own.IsValid() {
+			link.LinkLocal = own.String()
+		}
+		duplicates := counts.Duplicates()
+		for _, a := range append(slices.Clone(l.Addresses), own) {
+			if slices.Contains(duplicates, a.Addr()) {
+				link.Duplicates = append(link.Duplicates, a.String())
+			}
 		}
 		for _, d := range n.LinkDrops[i] {
 			link.Drops = append(link.Drops, admin.LinkDrop{
