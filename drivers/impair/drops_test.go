@@ -3,6 +3,7 @@ package impair_test
 import (
 	"net/netip"
 	"path/filepath"
+	"sync"
 	"syscall"
 	"testing"
 	"testing/synctest"
@@ -105,10 +106,13 @@ func TestWrappersAddToTheDriversDrops(t *testing.T) {
 // failingLater takes every packet, and then reports that it has not sent it.
 type failingLater struct {
 	drivers.Driver
+	mu    sync.Mutex
 	stats drivers.Stats
 }
 
 func (f *failingLater) Write(batch []drivers.Packet) (int, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	for i := range batch {
 		f.stats.UnsentPackets++
 		f.stats.UnsentBytes += uint64(batch[i].Len())
@@ -116,7 +120,11 @@ func (f *failingLater) Write(batch []drivers.Packet) (int, error) {
 	return len(batch), nil
 }
 
-func (f *failingLater) Stats() drivers.Stats { return f.stats }
+func (f *failingLater) Stats() drivers.Stats {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.stats
+}
 
 func TestUnsentIsInTheWritersTerms(t *testing.T) {
 	addr := netip.MustParseAddr("10.0.0.1")
@@ -138,7 +146,7 @@ func TestUnsentIsInTheWritersTerms(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			info := drivers.Info{MTU: 1500, ChecksumOffload: true, SegmentOffload: true}
-			var inner drivers.Driver = direct.New(info, func([]drivers.Packet) error { return c.refusal })
+			inner := direct.New(info, func([]drivers.Packet) error { return c.refusal })
 			if c.later {
 				inner = &failingLater{Driver: inner}
 			}
